@@ -14,8 +14,8 @@ import numpy as np
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 from support.runs import normal_rows, run_length
+from tocsin.agent.learning.detectors.catalogue import DETECTORS
 from tocsin.agent.learning.detectors.fit import fit
-from tocsin.agent.learning.detectors.table import DETECTORS
 
 BEFORE = 300
 LONGEST = 1000

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint64_t
 cdef class Kernel:
     # The constructor's keywords: plain values, kernels, or lists of either.
     cdef readonly dict arguments
-    # Name -> array.array. All that changes or was fitted lives here, so that it is saved.
+    # Name -> array.array. Those that schemas.py lists are saved, and the rest are scratch.
     cdef dict _arrays
     # Name -> exclusive upper bound, for the arrays whose values are used as subscripts.
     cdef dict _bounds

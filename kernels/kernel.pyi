@@ -1,5 +1,5 @@
 from array import array
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 FORMAT: int
 MAX_BYTES: int
@@ -14,3 +14,7 @@ class Kernel:
     def save(self) -> dict[str, Any]: ...
 
 def load(saved: dict[str, Any]) -> Kernel: ...
+
+_K = TypeVar("_K", bound=Kernel)
+
+def load_as(saved: dict[str, Any], kind: type[_K]) -> _K: ...

@@ -18,11 +18,13 @@ from array import array
 from importlib import import_module
 
 from tocsin.kernels.errors import InputError
+from tocsin.kernels.schemas import MIGRATIONS, SCHEMAS
 
-FORMAT = 1
+FORMAT = len(MIGRATIONS) + 1
 MAX_BYTES = 1 << 28
 
 cdef str PACKAGE = "tocsin.kernels."
+cdef dict TAGS = {PACKAGE + schema.home: tag for tag, schema in SCHEMAS.items()}
 
 
 cdef class Kernel:
@@ -97,11 +99,12 @@ cdef class Kernel:
     def save(self):
         """The whole state as plain values, ready for msgpack. Arrays are little-endian."""
         kind = type(self)
+        tag = TAGS[f"{kind.__module__}.{kind.__name__}"]
         return {
             "format": FORMAT,
-            "kernel": f"{kind.__module__.removeprefix(PACKAGE)}.{kind.__name__}",
+            "kernel": tag,
             "arguments": {name: _encode(value) for name, value in self.arguments.items()},
-            "arrays": {name: values.tobytes() for name, values in self._arrays.items()},
+            "arrays": {name: self._arrays[name].tobytes() for name in SCHEMAS[tag].arrays.split()},
         }
 
 
@@ -118,17 +121,25 @@ def load(saved):
         raise InputError(f"the saved kernel is damaged ({error!r}); learn it again") from error
 
 
+def load_as(saved, kind):
+    kernel = load(saved)
+    if not isinstance(kernel, kind):
+        raise TypeError(f"{type(kernel).__name__} stands where {kind.__name__} should")
+    return kernel
+
+
 cdef Kernel _load(dict saved):
     cdef Kernel kernel
     if saved["format"] > FORMAT:
         raise InputError(f"the saved kernel has format {saved['format']}; upgrade Tocsin")
-    module, _, name = saved["kernel"].rpartition(".")
+    for migrate in MIGRATIONS[saved["format"] - 1:]:
+        saved = migrate(saved)
+    schema = SCHEMAS[saved["kernel"]]
+    module, _, name = schema.home.rpartition(".")
     kind = getattr(import_module(PACKAGE + module), name)
-    if not issubclass(kind, Kernel):
-        raise TypeError(f"{name} is no kernel")
     kernel = kind(**{key: _decode(value) for key, value in saved["arguments"].items()})
-    for name, values in kernel._arrays.items():
-        kernel._store(name, array(values.format, <bytes?>saved["arrays"][name]))
+    for name in schema.arrays.split():
+        kernel._store(name, array(kernel._arrays[name].format, <bytes?>saved["arrays"][name]))
     kernel.refresh()
     return kernel
 

@@ -22,7 +22,7 @@ from tocsin.agent.monitor.settings import (
 from tocsin.agent.printable import printable
 from tocsin.agent.recordings.options import OPTIONS, ReadOptions
 from tocsin.agent.recordings.reader import open_recording
-from tocsin.agent.sources.scan import scan
+from tocsin.agent.sampling.scan import scan
 from tocsin.agent.sources.sysfs import SYSFS
 from tocsin.kernels.errors import InputError
 

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 from tocsin.agent.cli.progress import show_progress
 from tocsin.agent.cli.reading import add_recording_arguments, print_notes, with_flags
-from tocsin.agent.config.table import as_choice
+from tocsin.agent.config_table import as_choice
 from tocsin.agent.events import to_json
-from tocsin.agent.learning.detectors.table import DETECTORS
+from tocsin.agent.learning.detectors.catalogue import DETECTORS
 from tocsin.agent.monitor.describe import describe
 from tocsin.agent.monitor.settings import (
     AUTO,

@@ -16,12 +16,10 @@ def run(options: argparse.Namespace) -> int:
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: sys.exit(0))
-    from tocsin.agent.daemon.lean import defer_import, without_openssl
-
-    with without_openssl():
-        from tocsin.agent.config.load import load_config
-        from tocsin.agent.daemon.logs import start_logging
-        from tocsin.agent.daemon.service import Daemon
+    from tocsin.agent.config.load import load_config
+    from tocsin.agent.daemon.footprint import defer_import
+    from tocsin.agent.daemon.logs import start_logging
+    from tocsin.agent.daemon.service import Daemon
 
     # paho imports 2 MiB of HTTP and mail code, which it needs only behind a proxy.
     defer_import("urllib.request")

@@ -7,9 +7,9 @@ from pathlib import Path
 from tocsin.agent.cli.readings import format_readings
 from tocsin.agent.events import to_json
 from tocsin.agent.printable import printable
+from tocsin.agent.sampling.scan import Finding, probe_i2c, scan
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import SourceError
-from tocsin.agent.sources.scan import Finding, probe_i2c, scan
 from tocsin.agent.sources.sysfs import SYSFS
 from tocsin.kernels.errors import InputError
 

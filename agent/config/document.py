@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterator
 from typing import Any
 
-from tocsin.agent.config.table import BACKSLASH_FIX, Keys
+from tocsin.agent.config_table import BACKSLASH_FIX, Keys
 
 _MOST_SYNTAX_ERRORS = 20
 _DEEPEST = 16

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from tocsin.agent.config.document import Document
-from tocsin.agent.config.table import Keys, Mistake, Table, as_text
 from tocsin.agent.config.text import read_text
+from tocsin.agent.config_table import Keys, Mistake, Table, as_text
 from tocsin.agent.monitor.settings import MonitorSettings, read_monitor
 from tocsin.agent.mqtt.settings import MqttSettings, read_mqtt
 from tocsin.agent.printable import printable
 from tocsin.agent.sampling.demand import Demand, check_demand
-from tocsin.agent.sources.table import SourceSettings, read_source
+from tocsin.agent.sources.registry import SourceSettings, read_source
 from tocsin.kernels.errors import InputError
 
 DEFAULT_STATE_DIR = Path("/var/lib/tocsin")

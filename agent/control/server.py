@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tocsin.agent.control.address import SOCKET_NAME, socket_address
-from tocsin.agent.daemon.loop import Loop
+from tocsin.agent.event_loop import Loop
 from tocsin.agent.events import to_json
 from tocsin.kernels.errors import InputError
 

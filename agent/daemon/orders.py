@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from tocsin.agent.config.table import as_choice, as_number, as_text
+from tocsin.agent.config_table import as_choice, as_number, as_text
 from tocsin.agent.daemon.runner import Runner
 from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.mqtt.commands import Command

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol
 
 from tocsin.agent.config.load import Config
-from tocsin.agent.daemon.lean import without_openssl
 from tocsin.agent.events import Event, to_json
 from tocsin.agent.mqtt.commands import Command
 from tocsin.kernels.errors import InputError
@@ -60,7 +59,6 @@ def open_outlet(
         if sys.stdout is None:
             raise InputError("standard output is closed, so events would be lost; add [mqtt]")
         return Printer()
-    with without_openssl():
-        from tocsin.agent.mqtt.delivery import Delivery
+    from tocsin.agent.mqtt.delivery import Delivery
 
     return Delivery(config.mqtt, config.device, config.state_dir, on_command, on_drained)

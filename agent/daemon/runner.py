@@ -8,14 +8,15 @@ from typing import Any
 import msgpack
 
 from tocsin.agent.config.load import Config, reread_monitor
-from tocsin.agent.daemon.baseline import learn_from_recording
 from tocsin.agent.daemon.clock import boot_id, clock_synced
 from tocsin.agent.daemon.fitting import Fitting
-from tocsin.agent.daemon.pacing import Pacing
+from tocsin.agent.daemon.save_schedule import SaveSchedule
 from tocsin.agent.events import ALARMS, Event
-from tocsin.agent.monitor.pipeline import FORMAT, Pipeline
+from tocsin.agent.monitor.migrations import FORMAT
+from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.monitor.settings import MonitorSettings
 from tocsin.agent.names import select
+from tocsin.agent.replay.recorded_baseline import learn_from_recording
 from tocsin.agent.sampling.demand import Batch, Demand, Position, candidates
 from tocsin.agent.sources.contract import RowSource
 from tocsin.agent.storage.recorder import Recorder
@@ -55,7 +56,7 @@ class Runner:
         # The old model is kept until a new pipeline can be built, so that a typo cannot lose it.
         self._outdated = False
         self._recorder: Recorder | None = None
-        self._pacing = Pacing()
+        self._save_schedule = SaveSchedule()
         snapshot = self.file.load(self._resume)
         self._unsafe = snapshot.events if snapshot else []
 
@@ -135,14 +136,14 @@ class Runner:
         if self.pipeline is None:
             return None
         state = self.pipeline.state()
-        if self._pacing.due(state["rows"], state["progress"]):
+        if self._save_schedule.due(state["rows"], state["progress"]):
             self._hand_on([], always_save=True)
         if self._recorder:
             self._recorder.flush()
         return state
 
     def stop(self) -> None:
-        if self.pipeline and self._pacing.behind(self.pipeline.rows):
+        if self.pipeline and self._save_schedule.behind(self.pipeline.rows):
             self._hand_on([], always_save=True)
         if self._recorder:
             self._recorder.flush(final=True)
@@ -217,7 +218,7 @@ class Runner:
 
     def _use(self, pipeline: Pipeline, columns: Sequence[str], salt: str) -> None:
         self.pipeline, self._columns, self._salt = pipeline, tuple(columns), salt
-        self._pacing = Pacing(pipeline.rows, pipeline.state()["progress"])
+        self._save_schedule = SaveSchedule(pipeline.rows, pipeline.state()["progress"])
         self._start_recorder()
 
     def _start_recorder(self) -> None:
@@ -235,7 +236,7 @@ class Runner:
         clock = {"clock_synced": clock_synced(), "boot_id": boot_id()}
         events = [event | clock for event in events]
         self._unsafe = self._unsafe[-_MOST_UNSAFE_EVENTS:] + events
-        if self.pipeline and (always_save or self._pacing.urgent(events)):
+        if self.pipeline and (always_save or self._save_schedule.urgent(events)):
             self._save_around(self.pipeline, events)
         elif self._publish(events):
             self._unsafe = []
@@ -254,4 +255,4 @@ class Runner:
         if safe := self._publish(events):
             self._unsafe = []
         saved = staged and self.file.commit(handed_on=safe)
-        self._pacing.note_save(pipeline.rows, pipeline.state()["progress"], saved)
+        self._save_schedule.note_save(pipeline.rows, pipeline.state()["progress"], saved)

@@ -12,14 +12,14 @@ from tocsin import __version__
 from tocsin.agent.config.load import Config, load_config
 from tocsin.agent.control.server import ControlServer
 from tocsin.agent.daemon.fitting import Fitting
-from tocsin.agent.daemon.lean import release_memory
-from tocsin.agent.daemon.loop import Loop
+from tocsin.agent.daemon.footprint import release_memory
 from tocsin.agent.daemon.notify import Notifier
 from tocsin.agent.daemon.orders import obey, read_order
 from tocsin.agent.daemon.outlet import Outlet, open_outlet
 from tocsin.agent.daemon.report import headline, report
 from tocsin.agent.daemon.runner import Runner
 from tocsin.agent.daemon.vetting import vet_monitor
+from tocsin.agent.event_loop import Loop
 from tocsin.agent.events import Event
 from tocsin.agent.mqtt.commands import Command
 from tocsin.agent.sampling.sampler import Sampler

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from tocsin.agent.config.load import Config
-from tocsin.agent.daemon.baseline import learn_from_recording
 from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.monitor.settings import MonitorSettings
 from tocsin.agent.names import select
+from tocsin.agent.replay.recorded_baseline import learn_from_recording
 from tocsin.agent.sampling.demand import candidates
 from tocsin.kernels.errors import InputError
 

@@ -28,16 +28,20 @@ def build_intake(channels: Sequence[Channel], seed: int) -> Intake:
 
 
 def build_forecast(channels: Sequence[Channel]) -> Forecast:
-    serials = [channel.serial for channel in channels]
-    lead_in = [LAG_COUNT if serial.terms else 0 for serial in serials]
+    models = [channel.autoregression for channel in channels]
+    lead_in = [LAG_COUNT if autoregression.terms else 0 for autoregression in models]
     return Forecast(width=len(channels)).put(
-        weights=[serial.weights for serial in serials],
-        bias=[channel.serial.bias + channel.error_shape.centre for channel in channels],
-        rates=[serial.rates for serial in serials],
-        error=[channel.error_shape.unit * channel.serial.widening() for channel in channels],
-        stray=[serial.stray for serial in serials],
+        weights=[autoregression.weights for autoregression in models],
+        bias=[channel.autoregression.bias + channel.error_shape.centre for channel in channels],
+        rates=[autoregression.rates for autoregression in models],
+        error=[
+            channel.error_shape.unit * channel.autoregression.widening() for channel in channels
+        ],
+        stray=[autoregression.stray for autoregression in models],
         usual_gap=[channel.usual_gap for channel in channels],
-        memory=[np.full_like(serial.weights, serial.start) for serial in serials],
+        memory=[
+            np.full_like(autoregression.weights, autoregression.start) for autoregression in models
+        ],
         lead_in=lead_in,
         blind=lead_in,
     )
@@ -64,7 +68,7 @@ def build_charts(lanes: Sequence[tuple[Channel, Shape]]) -> Charts:
     return Charts(lanes=len(lanes)).put(
         score_map=[shape.score_map for _, shape in lanes],
         clip=[_CONSTANT_CLIP if channel.traits.constant else _CLIP for channel, _ in lanes],
-        followed=[int(channel.serial.followed) for channel, _ in lanes],
+        followed=[int(channel.autoregression.followed) for channel, _ in lanes],
         base_variance=ones,
         variance=ones,
         recent_variance=ones,

@@ -49,7 +49,7 @@ def measure_variances(trace: Trace, followed: bool) -> Reals:
     squares = trace.means[~np.isnan(trace.scores)] ** 2 / _THEORY
     if not len(squares):
         return np.append(_THEORY, 1.0)
-    # One upset in the baseline should not deafen the chart for good.
+    # One change_row in the baseline should not deafen the chart for good.
     cap = 6 * np.maximum(np.median(squares, axis=0) / _MEDIAN_SQUARE, 1)
     ratios = np.minimum(squares, cap).mean(axis=0)
     if followed:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tocsin.agent.learning.arrays import Counts, Flags, Reals, robust_spread, run_lengths
+from tocsin.agent.learning.autoregression import Autoregression, Series
 from tocsin.agent.learning.cycles import find_cycle
-from tocsin.agent.learning.serial import Serial, Series
 from tocsin.agent.learning.shapes import (
     Shape,
     fit_shape,
@@ -29,7 +29,7 @@ class Channel:
     exact: Reals
     usual_gap: int
     shape: Shape
-    serial: Serial
+    autoregression: Autoregression
     error_shape: Shape
     period: float | None
     # The lengths of the runs of equal readings.
@@ -44,7 +44,7 @@ class Channel:
         errors = np.full(length, np.nan)
         if self.watched:
             errors[self.rows] = (
-                self.serial.errors - self.error_shape.centre
+                self.autoregression.errors - self.error_shape.centre
             ) / self.error_shape.unit
         return errors
 
@@ -58,20 +58,20 @@ def learn_channel(column: Reals, lost: Counts, wraps: float | None, seed: int) -
     gaps = np.diff((np.arange(len(column)) + np.cumsum(lost))[rows], prepend=-1)
     usual_gap = int(np.quantile(gaps, 0.9, method="lower"))
     unbroken = _unbroken(gaps, usual_gap)
-    shape, serial, period = _fit_forecast(values, unbroken, traits)
-    errors = serial.errors[unbroken]
+    shape, autoregression, period = _fit_forecast(values, unbroken, traits)
+    errors = autoregression.errors[unbroken]
     error_shape = plain_shape(errors) if traits.constant else fit_shape(errors)
     if not shape.score_map.any() and 100 * traits.dither < shape.unit * error_shape.unit:
         # The channel's own noise drowns the dither, which would only cost time.
         traits = replace(traits, dither=0.0)
     return Channel(
-        replace(traits, turns_freely=traits.turns_freely or serial.followed),
+        replace(traits, turns_freely=traits.turns_freely or autoregression.followed),
         rows,
         values,
         _fresh_values(column, lost, replace(traits, dither=0.0), seed)[1],
         usual_gap,
         shape,
-        serial,
+        autoregression,
         error_shape,
         period,
         run_lengths(readings),
@@ -104,7 +104,7 @@ def _unbroken(gaps: Counts, usual_gap: int) -> Flags:
 
 def _fit_forecast(
     values: Reals, unbroken: Flags, traits: Traits
-) -> tuple[Shape, Serial, float | None]:
+) -> tuple[Shape, Autoregression, float | None]:
     plain = replace(plain_shape(values), centre=float(np.median(values)))
     linear = Series(plain.scores(values), unbroken)
     if traits.constant:

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgpack
 
+from tocsin.agent.facts import FACTS
 from tocsin.kernels.errors import InputError
 from tocsin.thresholds.budget import Progress
 
@@ -25,24 +26,22 @@ def run_job(job: bytes, progress: Progress | None = None) -> bytes:
 
 
 def _answer(request: dict[str, Any], progress: Progress | None) -> dict[str, Any]:
-    from dataclasses import asdict
-
     import numpy as np
 
-    from tocsin.agent.learning.baseline import learn
+    from tocsin.agent.learning.fit_charts import learn
 
     answer: dict[str, Any] = {}
     sample = request.get("sample")
     if "rows" in request:
         rows = np.frombuffer(request["rows"]).reshape(-1, len(request["wraps"]))
         learnt = learn(rows, np.frombuffer(request["lost"], np.int64), request["wraps"])
-        answer = {"watch": learnt.watch.save(), "facts": asdict(learnt.facts)}
+        answer = {"watch": learnt.watch.save(), "facts": FACTS.save(learnt.facts)}
     if request["detector"] != "auto":
-        from tocsin.agent.learning.named import fit_referee, take_sample
+        from tocsin.agent.learning.named import fit_named, take_sample
 
         if sample is None:
             sample = answer["sample"] = take_sample(rows, learnt.scores, request["condition"])
-        answer["referee"] = fit_referee(sample, request, progress).save()
+        answer["named"] = fit_named(sample, request, progress).save()
     return answer
 
 

@@ -8,7 +8,7 @@ from tocsin.agent.learning.arrays import Reals
 from tocsin.agent.learning.detectors.fit import fit
 from tocsin.kernels.conditioning.couplings import DITHER
 from tocsin.kernels.conditioning.feed import Feed
-from tocsin.kernels.conditioning.referee import Referee, whiten
+from tocsin.kernels.conditioning.named import NamedDetector, whiten
 from tocsin.kernels.errors import InputError
 from tocsin.thresholds.budget import Progress
 
@@ -35,12 +35,14 @@ def take_sample(rows: Reals, scores: Reals, conditioned: bool) -> dict[str, Any]
     return {"width": width, "rows": whitened.tobytes(), "factor": factor.ravel().tolist()}
 
 
-def fit_referee(
+def fit_named(
     sample: dict[str, Any],
     request: dict[str, Any],
     progress: Progress | None,
-) -> Referee:
+) -> NamedDetector:
     rows = np.frombuffer(sample["rows"]).reshape(-1, sample["width"])
     budget = {} if "threshold" in request["options"] else {"arl0": request["budget"]}
     detector = fit(request["detector"], rows, progress=progress, **budget, **request["options"])
-    return Referee(detector=detector, conditioned=request["condition"]).put(factor=sample["factor"])
+    return NamedDetector(detector=detector, conditioned=request["condition"]).put(
+        factor=sample["factor"]
+    )

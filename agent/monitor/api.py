@@ -7,7 +7,7 @@ from zlib import crc32
 
 import msgpack
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.events import Event
 from tocsin.agent.monitor.blocking import fit_now
 from tocsin.agent.monitor.pipeline import Pipeline

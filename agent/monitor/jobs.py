@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import msgpack
 
-from tocsin.agent.monitor.learner import Learner
-from tocsin.agent.monitor.model import Model
+from tocsin.agent.monitor.charts.model import Model
+from tocsin.agent.monitor.collector import Collector
 from tocsin.agent.monitor.settings import MonitorSettings
 
 
-def learning_job(settings: MonitorSettings, names: Sequence[str], learner: Learner) -> bytes:
+def learning_job(settings: MonitorSettings, names: Sequence[str], collector: Collector) -> bytes:
     return _job(
         settings,
-        budget=settings.budget_rows(learner.rate),
-        rows=memoryview(learner.baseline.values).cast("B"),
-        lost=learner.baseline.lost.tobytes(),
+        budget=settings.budget_rows(collector.rate),
+        rows=memoryview(collector.baseline.values).cast("B"),
+        lost=collector.baseline.lost.tobytes(),
         wraps=[settings.rules_for(name).wraps for name in names],
     )
 

@@ -3,9 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from tocsin.agent.events import format_time
-from tocsin.agent.monitor.disturbance import MEASURED, REFILLED
-from tocsin.agent.monitor.findings import Finding, as_read, present_level
-from tocsin.agent.monitor.model import Model
+from tocsin.agent.monitor.finding import Finding
 from tocsin.agent.monitor.wording import Notice, join_names, rounded, show
 
 _MOST_LISTED = 8
@@ -29,20 +27,16 @@ def alarm_notice(
     }
 
 
-def cleared_notice(
-    model: Model, involved: Mapping[int, tuple[float, str]], names: Sequence[str]
-) -> Notice:
-    """`involved` gives each channel's level before the alarm, and how its disturbance ended."""
+def cleared_notice(endings: Mapping[str, tuple[float, float, str]]) -> Notice:
+    """`endings` gives each channel's level before the alarm and now, and how its concern ended."""
     channels, moved = [], []
-    for channel, (level, outcome) in involved.items():
-        before = as_read(model, channel, level)
-        after = as_read(model, channel, present_level(model, channel, MEASURED - REFILLED))
+    for name, (before, after, outcome) in endings.items():
         levels = {"from": rounded(before, after), "to": rounded(after, before)}
-        channels.append({"name": names[channel], "change": outcome, **levels})
+        channels.append({"name": name, "change": outcome, **levels})
         if outcome != "recovered":
-            moved.append(f"{names[channel]} {outcome} at {show(after, before)}")
-    outcomes = [outcome for _, outcome in involved.values()]
-    back = f"{join_names([names[channel] for channel in involved])} back to normal"
+            moved.append(f"{name} {outcome} at {show(after, before)}")
+    outcomes = [outcome for *_, outcome in endings.values()]
+    back = f"{join_names(list(endings))} back to normal"
     return {
         "event": "cleared",
         "reason": next(r for r in ("accepted", "settled", "recovered") if r in outcomes),

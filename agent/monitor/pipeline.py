@@ -9,24 +9,27 @@ from typing import Any
 import msgpack
 
 from tocsin.agent.events import Event, to_json
-from tocsin.agent.monitor.armed import armed_notice
-from tocsin.agent.monitor.backlog import Backlog
-from tocsin.agent.monitor.herald import Herald
+from tocsin.agent.monitor.charts.armed import armed_notice
+from tocsin.agent.monitor.charts.model import Model
+from tocsin.agent.monitor.collector import Collector
+from tocsin.agent.monitor.envelope import Envelope
 from tocsin.agent.monitor.jobs import learning_job, recalibration_job
-from tocsin.agent.monitor.learner import Learner
-from tocsin.agent.monitor.model import Model, load_kernel
-from tocsin.agent.monitor.sensors import Sensors
+from tocsin.agent.monitor.migrations import FORMAT, MIGRATIONS
+from tocsin.agent.monitor.mute import Mute
+from tocsin.agent.monitor.screening import Screening
+from tocsin.agent.monitor.sensor_health import SensorHealth
 from tocsin.agent.monitor.settings import AUTO, MonitorSettings
+from tocsin.agent.monitor.waiting_rows import WaitingRows
 from tocsin.agent.monitor.watcher import Watcher
 from tocsin.agent.monitor.wording import Notice
 from tocsin.agent.rows import Block
 from tocsin.agent.spans import format_duration
+from tocsin.agent.stored import migrate
 from tocsin.kernels.conditioning.feed import Feed
-from tocsin.kernels.conditioning.referee import Referee
+from tocsin.kernels.conditioning.named import NamedDetector
 from tocsin.kernels.conditioning.screen import Screen
 from tocsin.kernels.errors import InputError
-
-FORMAT = 1
+from tocsin.kernels.kernel import load_as
 
 
 class Pipeline:
@@ -38,36 +41,38 @@ class Pipeline:
         self.settings = settings
         self.job: bytes | None = None
         self._given = list(columns)
-        self._sensors = Sensors(settings, columns)
-        self._order = [self._given.index(name) for name in self._sensors.columns]
-        self._herald = Herald(device, settings.name, salt)
-        self._backlog = Backlog(len(self._order))
+        self._screening = Screening(settings, columns)
+        self._health = SensorHealth(self._screening)
+        self._order = [self._given.index(name) for name in self._screening.columns]
+        self._envelope = Envelope(device, settings.name, salt)
+        self._mute = Mute()
+        self._waiting = WaitingRows(len(self._order))
         # Exactly one of these is set.
-        self._learner: Learner | None = Learner(self._screen)
+        self._collector: Collector | None = Collector(self._screen)
         self._watcher: Watcher | None = None
         # Why the last fit failed.
         self.failure: str | None = None
 
     @property
     def _screen(self) -> Screen:
-        return self._sensors.screen
+        return self._screening.screen
 
     @property
     def rows(self) -> int:
-        return self._screen.rows + self._backlog.dropped + self._backlog.rows
+        return self._screen.rows + self._waiting.dropped + self._waiting.rows
 
     @property
     def waiting(self) -> int:
-        return self._backlog.rows
+        return self._waiting.rows
 
     @property
     def closeness(self) -> float:
         """The strongest evidence over its threshold: an alarm comes at 1."""
-        return self._watcher.alarm.closeness() if self._watcher else 0.0
+        return self._watcher.judge.closeness() if self._watcher else 0.0
 
     def expect_gaps(self, gaps: Mapping[str, float]) -> None:
         """Tells the rows between a channel's readings, so that a dead one is known sooner."""
-        known = zip(self._sensors.columns, self._screen.get("usual_gap"), strict=True)
+        known = zip(self._screening.columns, self._screen.get("usual_gap"), strict=True)
         self._screen.put(usual_gap=[gaps.get(name, gap) for name, gap in known])
 
     def feed(self, block: Block) -> list[Event]:
@@ -82,13 +87,13 @@ class Pipeline:
         events = []
         while feed.position < feed.length:
             if self.job is not None:
-                self._backlog.add(Block(feed.width, *feed.rest()))
+                self._waiting.add(Block(feed.width, *feed.rest()))
                 break
             if self._watcher is not None:
                 if self._watcher.model.watch.scan(self._screen, feed):
                     events += self.decide()
-            elif self._learner is not None:
-                self._learner.collect(self._screen, feed, self.settings.learn)
+            elif self._collector is not None:
+                self._collector.collect(self._screen, feed, self.settings.learn)
                 events += self.decide()
         return events
 
@@ -100,13 +105,13 @@ class Pipeline:
 
     def decide(self) -> list[Event]:
         """Acts on the row at which the kernels stopped."""
-        notices = self._sensors.news()
-        if self._screen.seconds >= self._herald.due:
-            notices = self._herald.unmute() + notices
+        notices = self._health.news()
+        if self._screen.seconds >= self._mute.due:
+            notices = self._mute.end() + notices
         if self._watcher is not None:
             notices += self._watcher.step(self.settings)
-        elif self._learner is not None and self._learner.progress(self.settings.learn) == 1:
-            self._request_model(self._learner)
+        elif self._collector is not None and self._collector.progress(self.settings.learn) == 1:
+            self._request_model(self._collector)
         return self._announce(notices)
 
     def _announce(self, notices: list[Notice]) -> list[Event]:
@@ -114,19 +119,22 @@ class Pipeline:
             # A detector of raw rows knows only the normal that it was fitted to.
             self._forget()
         if self._watcher is not None:
-            self._watcher.schedule(self.settings, self._herald.due)
-        screen = self._screen
-        return self._herald.announce(notices, max(screen.rows - 1, 0), screen.latest_time)
+            self._watcher.schedule(self.settings, self._mute.due)
+        sample, time = max(self._screen.rows - 1, 0), self._screen.latest_time
+        return [self._envelope.wrap(n, sample, time) for n in notices if self._mute.passes(n)]
 
-    def _request_model(self, learner: Learner) -> None:
-        self.job = learning_job(self.settings, self._sensors.names, learner)
+    def _request_model(self, collector: Collector) -> None:
+        self.job = learning_job(self.settings, self._screening.names, collector)
 
     def learn_from(self, blocks: Iterable[Block]) -> None:
         """Takes all of a recording as the baseline."""
-        screen = Sensors(self.settings, self._given).screen
+        screen = Screening(self.settings, self._given).screen
         ordered = (block.columns(self._order) for block in blocks)
-        self._learner, self._watcher = Learner.from_recording(screen, ordered, self.settings), None
-        self._request_model(self._learner)
+        self._collector, self._watcher = (
+            Collector.from_recording(screen, ordered, self.settings),
+            None,
+        )
+        self._request_model(self._collector)
 
     def install(self, answer: bytes) -> list[Event]:
         """Takes the outcome of `job`, and scores the rows that waited for it."""
@@ -134,7 +142,7 @@ class Pipeline:
             return []
         self.job = None
         events = self._announce(self._take(msgpack.unpackb(answer)))
-        dropped, blocks = self._backlog.drain()
+        dropped, blocks = self._waiting.drain()
         self._screen.skip(dropped)
         for block in blocks:
             events += self.feed_rows(block.values, block.times, block.ticks)
@@ -146,28 +154,31 @@ class Pipeline:
             summary = f"learning failed and starts again: {self.failure}"
             return [*self._forget(), {"event": "learning_failed", "summary": summary}]
         notices = []
-        if self._learner is not None:
-            model, names = Model.load(answer), self._sensors.names
-            rate, detector = self._learner.rate, self.settings.detector
-            if self._learner.recorded:
-                model.expect_break()
-            self._learner, self._watcher = None, Watcher(model, self._screen, names, detector, rate)
+        if self._collector is not None:
+            model, names = Model.load(answer), self._screening.names
+            rate, detector = self._collector.rate, self.settings.detector
+            if self._collector.recorded:
+                model.watch.expect_break()
+            self._collector, self._watcher = (
+                None,
+                Watcher(model, self._screen, names, detector, rate),
+            )
             self._watcher.tune(self.settings)
             notices.append(armed_notice(model, names, self.settings))
-        if self._watcher is not None and "referee" in answer:
-            self._watcher.model.watch.appoint(load_kernel(answer["referee"], Referee))
+        if self._watcher is not None and "named" in answer:
+            self._watcher.model.watch.use_named(load_as(answer["named"], NamedDetector))
         return notices
 
     def finish(self) -> None:
         """Refuses input that ended before the monitor could arm."""
-        if self._learner is None:
+        if self._collector is None:
             return
         if self.failure is not None:
             raise InputError(f"monitor {self.settings.name} could not learn: {self.failure}")
-        learner = self._learner
-        took = f" ({format_duration(learner.seconds)})" if learner.seconds else ""
+        collector = self._collector
+        took = f" ({format_duration(collector.seconds)})" if collector.seconds else ""
         raise InputError(
-            f"the input ended after {learner.rows:,} usable rows{took}, before monitor "
+            f"the input ended after {collector.rows:,} usable rows{took}, before monitor "
             f"{self.settings.name} had its baseline of {self.settings.learn}; "
             "shorten learn, or give more rows"
         )
@@ -178,42 +189,44 @@ class Pipeline:
     def relearn(self) -> list[Event]:
         self.job = None
         self._screen.skip(self.rows - self._screen.rows)
-        self._backlog.drain()
+        self._waiting.drain()
         return self._announce(self._forget())
 
     def _forget(self) -> list[Notice]:
         notices = self._watcher.alarm.accept() if self._watcher else []
-        self._learner, self._watcher = Learner(self._screen), None
+        self._collector, self._watcher = Collector(self._screen), None
         return notices
 
     def mute(self, seconds: float) -> list[Event]:
         if seconds <= 0:
-            return self._announce(self._herald.unmute())
-        self._herald.muted_until = self._screen.seconds + seconds
+            return self._announce(self._mute.end())
+        self._mute.until = self._screen.seconds + seconds
         return self._announce([])
 
     def adopt(self, settings: MonitorSettings) -> bool:
         """Takes new settings if what was learnt still fits them."""
-        sensors = Sensors(settings, self._given)
-        if _identity(settings, sensors) != _identity(self.settings, self._sensors):
+        screening = Screening(settings, self._given)
+        if _identity(settings, screening) != _identity(self.settings, self._screening):
             return False
-        self._sensors.apply(settings)
+        self._screening.apply(settings)
         self.settings = settings
         self._rebudget()
         return True
 
     def succeed(self, old: Pipeline) -> None:
         """Carries on the dropouts, limits and mute of the monitor that this one replaces."""
-        self._sensors.inherit(old._sensors)
-        self._herald.restore(old._herald.save())
-        if self._herald.muted_until is not None:
-            self._herald.muted_until -= old._screen.seconds
+        self._screening.inherit(old._screening)
+        self._health = SensorHealth(self._screening)
+        self._envelope.count = old._envelope.count
+        self._mute.restore(old._mute.save())
+        if self._mute.until is not None:
+            self._mute.until -= old._screen.seconds
 
     def _rebudget(self, unfinished: bool = False) -> None:
         watcher = self._watcher
-        learner = self._learner
-        if learner and (unfinished or self.job or learner.progress(self.settings.learn) == 1):
-            self._request_model(learner)
+        collector = self._collector
+        if collector and (unfinished or self.job or collector.progress(self.settings.learn) == 1):
+            self._request_model(collector)
         if watcher is None:
             return
         wanted = self.settings.budget_rows(watcher.rate)
@@ -221,39 +234,40 @@ class Pipeline:
             watcher.tune(self.settings)
             if self.settings.detector != AUTO:
                 self.job = recalibration_job(self.settings, watcher.model)
-        watcher.schedule(self.settings, self._herald.due)
+        watcher.schedule(self.settings, self._mute.due)
 
     def state(self) -> dict[str, Any]:
-        watcher, learner, screen = self._watcher, self._learner, self._screen
+        watcher, collector, screen = self._watcher, self._collector, self._screen
         alarm = watcher.active_alarm() if watcher else None
         phase = "alarm" if alarm else "watching" if watcher else "learning"
-        if learner is not None and self.job is not None:
+        if collector is not None and self.job is not None:
             phase = "fitting"
         elif not alarm and not screen.is_open:
             phase = "gated"
         return {
             "phase": phase,
-            "problem": bool(alarm or self._sensors.exceeded),
-            "progress": round(learner.progress(self.settings.learn), 3) if learner else 1.0,
+            "problem": bool(alarm or self._health.exceeded),
+            "progress": round(collector.progress(self.settings.learn), 3) if collector else 1.0,
             "rows": self.rows,
             "closeness": round(min(self.closeness, 1e6), 3),
             "alarm": alarm,
-            "muted": self._herald.muted_until is not None,
+            "muted": self._mute.until is not None,
             "alarms": watcher.alarms if watcher else 0,
             "expected_alarms": float(f"{watcher.expected_alarms:.3g}") if watcher else 0.0,
-            "channels": self._sensors.state(),
+            "channels": self._health.state(),
         }
 
     def save(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
-            "identity": _identity(self.settings, self._sensors),
+            "identity": _identity(self.settings, self._screening),
             "screen": self._screen.save(),
-            "learner": self._learner.save() if self._learner else None,
+            "collector": self._collector.save() if self._collector else None,
             "watcher": self._watcher.save() if self._watcher else None,
             "fitting": self.job is not None,
-            "backlog": self._backlog.save(),
-            "herald": self._herald.save(),
+            "waiting": self._waiting.save(),
+            "events": self._envelope.count,
+            "mute": self._mute.save(),
         }
 
     def restore(self, saved: dict[str, Any]) -> bool:
@@ -261,7 +275,8 @@ class Pipeline:
         try:
             if saved["format"] > FORMAT:
                 raise InputError(f"the saved monitor has format {saved['format']}; upgrade Tocsin")
-            if saved["identity"] != _identity(self.settings, self._sensors):
+            saved = migrate(saved, MIGRATIONS)
+            if saved["identity"] != _identity(self.settings, self._screening):
                 return False
             self._restore(saved)
         except InputError:
@@ -271,22 +286,24 @@ class Pipeline:
         return True
 
     def _restore(self, saved: dict[str, Any]) -> None:
-        screen, names = load_kernel(saved["screen"], Screen), self._sensors.names
+        screen, names = load_as(saved["screen"], Screen), self._screening.names
         if saved["watcher"] is None:
-            self._learner, self._watcher = Learner.load(screen, saved["learner"]), None
+            self._collector, self._watcher = Collector.load(screen, saved["collector"]), None
         else:
             watcher = Watcher.load(screen, names, self.settings.detector, saved["watcher"])
-            self._learner, self._watcher = None, watcher
-        self._sensors.resume(screen, self.settings)
-        self._backlog.restore(saved["backlog"])
-        self._herald.restore(saved["herald"])
+            self._collector, self._watcher = None, watcher
+        self._screening.resume(screen, self.settings)
+        self._health = SensorHealth(self._screening)
+        self._waiting.restore(saved["waiting"])
+        self._envelope.count = int(saved["events"])
+        self._mute.restore(saved["mute"])
         self._rebudget(unfinished=saved["fitting"])
         self.state()
 
 
-def _identity(settings: MonitorSettings, sensors: Sensors) -> str:
+def _identity(settings: MonitorSettings, screening: Screening) -> str:
     """All that a model depends on. The budget, limits and the like can change under it."""
-    wraps = [settings.rules_for(name).wraps for name in sensors.names]
-    gate = sensors.screen.arguments["gate"]
+    wraps = [settings.rules_for(name).wraps for name in screening.names]
+    gate = screening.screen.arguments["gate"]
     method = [settings.detector, sorted(settings.options.items()), settings.condition]
-    return to_json([sensors.columns, len(sensors.names), gate, wraps, settings.every, *method])
+    return to_json([screening.columns, len(screening.names), gate, wraps, settings.every, *method])

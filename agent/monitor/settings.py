@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tocsin.agent.config.table import Table, as_list, as_number, as_text
-from tocsin.agent.learning.detectors.table import DETECTORS, check_options
+from tocsin.agent.config_table import Table, as_list, as_number, as_text
+from tocsin.agent.learning.detectors.catalogue import DETECTORS, check_options
 from tocsin.agent.names import matches
 from tocsin.agent.spans import Span, parse_span
 from tocsin.kernels.conditioning.screen import MAX_MARKERS

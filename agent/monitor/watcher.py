@@ -8,7 +8,8 @@ from typing import Any
 
 from tocsin.agent.events import format_time
 from tocsin.agent.monitor.alarm import Alarm
-from tocsin.agent.monitor.model import Model
+from tocsin.agent.monitor.charts.judge import ChartJudge
+from tocsin.agent.monitor.charts.model import Model
 from tocsin.agent.monitor.settings import AUTO, MonitorSettings
 from tocsin.agent.monitor.wording import Notice
 from tocsin.agent.spans import Span
@@ -24,7 +25,8 @@ class Watcher:
         self, model: Model, screen: Screen, names: Sequence[str], detector: str, rate: float
     ) -> None:
         self.model, self._screen = model, screen
-        self.alarm = Alarm(model, names, detector)
+        self.judge = ChartJudge(model, detector)
+        self.alarm = Alarm(self.judge, names)
         # Admitted rows a second; 0 for rows without times.
         self.rate = rate
         self.alarms = 0
@@ -77,7 +79,7 @@ class Watcher:
     def schedule(self, settings: MonitorSettings, clock: float) -> None:
         """Tells the kernel when to stop next, at `clock` at the latest."""
         row, accept_at = self._acceptance(settings.accept_after)
-        row = min(row, self.alarm.due, self._measured[0] + _RATE_ROWS)
+        row = min(row, self.judge.due, self._measured[0] + _RATE_ROWS)
         self.model.watch.stop_at(int(row), min(clock, accept_at))
 
     def _acceptance(self, after: Span | None) -> tuple[float, float]:
@@ -101,6 +103,7 @@ class Watcher:
     def save(self) -> dict[str, Any]:
         return {
             "model": self.model.save(),
+            "charts": self.judge.save(),
             "alarm": self.alarm.save(),
             "rate": self.rate,
             "alarms": self.alarms,
@@ -115,6 +118,7 @@ class Watcher:
         cls, screen: Screen, names: Sequence[str], detector: str, saved: dict[str, Any]
     ) -> Watcher:
         watcher = cls(Model.load(saved["model"]), screen, names, detector, float(saved["rate"]))
+        watcher.judge.restore(saved["charts"])
         watcher.alarm.restore(saved["alarm"])
         watcher.alarms, watcher._armed_at = int(saved["alarms"]), int(saved["armed_at"])
         watcher._expected, watcher._measured = tuple(saved["expected"]), tuple(saved["measured"])

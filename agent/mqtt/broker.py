@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from tocsin.agent.config.table import Table, as_choice, as_text
+from tocsin.agent.config_table import Table, as_choice, as_text
 from tocsin.agent.spans import format_duration, parse_duration
 from tocsin.kernels.errors import InputError
 

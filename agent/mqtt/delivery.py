@@ -12,11 +12,11 @@ from typing import Any
 
 from tocsin import __version__
 from tocsin.agent.events import SCHEMA, Event
-from tocsin.agent.mqtt.backlog import Backlog
-from tocsin.agent.mqtt.bulletin import Bulletin, Notice
 from tocsin.agent.mqtt.commands import BURST, PER_SECOND, Command, CommandError, parse_command
 from tocsin.agent.mqtt.connection import Connection, Login, Message, Receipt
+from tocsin.agent.mqtt.latest_messages import LatestMessages, Notice
 from tocsin.agent.mqtt.link import Link
+from tocsin.agent.mqtt.outbox_sender import OutboxSender
 from tocsin.agent.mqtt.payloads import encode
 from tocsin.agent.mqtt.settings import MqttSettings
 from tocsin.agent.mqtt.topics import Topics
@@ -46,7 +46,7 @@ class Delivery:
         self._on_command = on_command
         self._on_drained = on_drained
         self._outbox = Outbox(state_dir / "outbox.sqlite", settings.outbox_limit)
-        self._bulletin = Bulletin(settings, self._topics, self._outbox)
+        self._latest = LatestMessages(settings, self._topics, self._outbox)
         self._birth_topic = f"{settings.discovery_prefix}/status"
         self._replies: deque[Notice] = deque(maxlen=4 * BURST)
         self._notices_in_flight: dict[int, Notice] = {}
@@ -74,12 +74,12 @@ class Delivery:
 
     def set_monitors(self, names: Iterable[str]) -> None:
         """Clears from the broker what is retained about any others."""
-        self._bulletin.set_monitors(names)
+        self._latest.set_monitors(names)
         self._link.wake()
 
     def update(self, monitor: str, state: dict[str, Any]) -> None:
         """Cheap to call often: state and readings go out only when they are due."""
-        if self._bulletin.post(monitor, state) and self._link.connected:
+        if self._latest.post(monitor, state) and self._link.connected:
             self._link.wake()
         if self._outbox.problem and self._disk_retries.admits():
             self._outbox.retry()
@@ -135,29 +135,29 @@ class Delivery:
         if self._settings.home_assistant:
             filters.append(self._birth_topic)
         connection.subscribe(filters, keep_retain_flag=True)
-        self._bulletin.repeat()
-        backlog = Backlog(self._outbox, connection, self._pack)
+        self._latest.repeat()
+        sender = OutboxSender(self._outbox, connection, self._pack)
         while not self._link.stopping.is_set():
-            self._send(connection, backlog)
-            wait = min(backlog.next_retry - time.monotonic(), self._settings.broker.keepalive)
+            self._send(connection, sender)
+            wait = min(sender.next_retry - time.monotonic(), self._settings.broker.keepalive)
             receipts, messages = self._link.exchange(connection, wait)
-            self._settle(receipts, backlog)
+            self._settle(receipts, sender)
             for message in messages:
                 self._receive(message)
-        self._take_leave(connection, backlog)
+        self._take_leave(connection, sender)
 
-    def _take_leave(self, connection: Connection, backlog: Backlog) -> None:
+    def _take_leave(self, connection: Connection, sender: OutboxSender) -> None:
         deadline = time.monotonic() + _FAREWELL_TIME
 
         def settle_until(moment: float) -> bool:
             if (left := moment - time.monotonic()) > 0 and not connection.settled:
-                self._settle(connection.exchange(left)[0], backlog)
+                self._settle(connection.exchange(left)[0], sender)
                 return True
             return False
 
-        self._send(connection, backlog)
+        self._send(connection, sender)
         while settle_until(deadline - _FAREWELL_TIME / 2):
-            self._send(connection, backlog)
+            self._send(connection, sender)
         # A polite close cancels the Will, so it is only for a broker that has taken our own word.
         if connection.has_room:
             farewell = self._status("offline", reason="stopped")
@@ -166,7 +166,7 @@ class Delivery:
                 pass
             connection.close(politely=connection.settled)
 
-    def _send(self, connection: Connection, backlog: Backlog) -> None:
+    def _send(self, connection: Connection, sender: OutboxSender) -> None:
         outbox = self._outbox
         status = self._status(
             "online", version=__version__, shed=outbox.shed, durable=outbox.problem is None
@@ -174,13 +174,13 @@ class Delivery:
         if status != self._status_sent and connection.has_room:
             self._status_sent = status
             self._send_notice(connection, Notice(self._topics.status, status, retain=True))
-        backlog.send()
+        sender.send()
         while connection.has_room:
-            notice = self._replies.popleft() if self._replies else self._bulletin.take()
+            notice = self._replies.popleft() if self._replies else self._latest.take()
             if notice is None:
                 break
             self._send_notice(connection, notice)
-        refusal = next(iter(backlog.refusals.values()), None)
+        refusal = next(iter(sender.refusals.values()), None)
         if refusal and refusal != self._refusal:
             log.warning("%s", refusal)
         self._refusal = refusal
@@ -195,8 +195,8 @@ class Delivery:
         else:
             self._report_refusal(notice.topic, f"{len(notice.payload)} bytes are over its limit")
 
-    def _settle(self, receipts: list[Receipt], backlog: Backlog) -> None:
-        delivered = backlog.settle(receipts)
+    def _settle(self, receipts: list[Receipt], sender: OutboxSender) -> None:
+        delivered = sender.settle(receipts)
         self._delivered += delivered
         if delivered and self.drained and self._on_drained:
             self._on_drained()
@@ -205,7 +205,7 @@ class Delivery:
             if notice and refusal:
                 self._report_refusal(notice.topic, refusal)
             elif notice:
-                self._bulletin.confirm(notice)
+                self._latest.confirm(notice)
 
     def _report_refusal(self, topic: str, reason: str) -> None:
         if topic not in self._refused_topics:
@@ -215,7 +215,7 @@ class Delivery:
     def _receive(self, message: Message) -> None:
         if message.topic == self._birth_topic:
             if message.payload == b"online" and self._birth_rate.admits():
-                self._bulletin.repeat()
+                self._latest.repeat()
         # A retained command would be obeyed again at each reconnection; an empty one clears it.
         elif message.payload and not message.retained:
             self._obey(message)
@@ -223,7 +223,7 @@ class Delivery:
     def _obey(self, message: Message) -> None:
         if not self._on_command or message.topic.count("/") != self._topics.commands.count("/"):
             return
-        monitor = self._bulletin.monitor_of(message.topic)
+        monitor = self._latest.monitor_of(message.topic)
         if not self._command_rate.admits():
             self._commands_dropped += 1
             if monitor is not None and self._flood_answers.admits():

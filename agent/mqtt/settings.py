@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tocsin.agent.config.table import Table, as_choice, as_list
+from tocsin.agent.config_table import Table, as_choice, as_list
 from tocsin.agent.mqtt.broker import BrokerSettings, duration_within, read_broker
 from tocsin.agent.mqtt.topics import as_prefix
 

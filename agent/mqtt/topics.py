@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tocsin.agent.config.table import as_text
+from tocsin.agent.config_table import as_text
 from tocsin.kernels.errors import InputError
 
 _LONGEST = 1024

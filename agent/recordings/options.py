@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Any
 
-from tocsin.agent.config.table import Table, as_choice, as_integer, as_text
+from tocsin.agent.config_table import Table, as_choice, as_integer, as_text
 from tocsin.agent.recordings.dates import OFFSET, offset_seconds
 from tocsin.kernels.errors import InputError
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from tocsin.agent.recordings import vocabulary
-from tocsin.agent.recordings.careful import CarefulReader
 from tocsin.agent.recordings.columns import Columns
 from tocsin.agent.recordings.dates import parse_stamp
 from tocsin.agent.recordings.grid import Grid
 from tocsin.agent.recordings.layout import Layout
 from tocsin.agent.recordings.notes import Notes
 from tocsin.agent.recordings.numbers import WORDS, NumberStyle, parse_number
+from tocsin.agent.recordings.record_reader import RecordReader
 from tocsin.agent.recordings.timing import Stamps
 
 # The parts of a series' name, of which the last is always used; its time; its value.
@@ -57,13 +57,13 @@ def influx_readings(grid: Grid, notes: Notes) -> Iterator[Reading]:
 
 
 def keyed_readings(grid: Grid, columns: Columns, notes: Notes) -> Iterator[Reading]:
-    careful = CarefulReader(grid, columns, notes)
+    record_reader = RecordReader(grid, columns, notes)
     names = [columns.names[index] for index in columns.channels]
     # "pump.flow" needs no ".value" after it, but a bare number says too little.
     implied = [name for name in names if vocabulary.is_called(vocabulary.READING, name)][:1]
     units: dict[tuple[str, ...], NumberStyle] = {}
     for record in grid.records():
-        time = careful.admit(record)
+        time = record_reader.admit(record)
         if time is None or len(record.cells) <= max(columns.keys):
             continue
         key = tuple(record.cells[index] for index in columns.keys)
@@ -80,7 +80,7 @@ def keyed_readings(grid: Grid, columns: Columns, notes: Notes) -> Iterator[Readi
                 yield (
                     parts,
                     time,
-                    careful.reading(record, index, units.get(parts, style), parts[-1]),
+                    record_reader.reading(record, index, units.get(parts, style), parts[-1]),
                 )
             else:
                 yield parts, time, math.nan

@@ -7,11 +7,11 @@ from array import array
 from collections.abc import Iterator
 from itertools import pairwise
 
-from tocsin.agent.recordings.careful import CarefulReader
 from tocsin.agent.recordings.columns import COUNTER, EMPTY, LABEL, Columns
 from tocsin.agent.recordings.grid import Grid
 from tocsin.agent.recordings.notes import Notes
 from tocsin.agent.recordings.numbers import WORDS
+from tocsin.agent.recordings.record_reader import RecordReader
 from tocsin.agent.recordings.records import Record
 from tocsin.agent.recordings.timing import Stamps
 from tocsin.agent.rows import Block
@@ -27,7 +27,7 @@ def block_rows(width: int) -> int:
 
 def wide_blocks(grid: Grid, columns: Columns, notes: Notes) -> Iterator[Block]:
     """In the file's order, with the times as it shows them. All but the last are full."""
-    careful = CarefulReader(grid, columns, notes)
+    record_reader = RecordReader(grid, columns, notes)
     scanner = _scanner(grid, columns)
     width = len(columns.channels)
     capacity = block_rows(width)
@@ -37,15 +37,17 @@ def wide_blocks(grid: Grid, columns: Columns, notes: Notes) -> Iterator[Block]:
         offset = 0
         while offset < len(chunk):
             reached = row
-            if scanner and not careful.elsewhere:
+            if scanner and not record_reader.elsewhere:
                 offset, reached = scanner.scan(chunk, offset, values, times, row)
-                careful.count_rows(reached - row)
+                record_reader.count_rows(reached - row)
             line, row = line + reached - row, reached
             if row < capacity and offset < len(chunk):
                 record, end = grid.splitter.read(chunk, offset, line)
                 line, offset = line + chunk.count(b"\n", offset, end), end
-                if (time := careful.admit(record)) is not None:
-                    values[row * width : (row + 1) * width] = _readings(careful, columns, record)
+                if (time := record_reader.admit(record)) is not None:
+                    values[row * width : (row + 1) * width] = _readings(
+                        record_reader, columns, record
+                    )
                     times[row] = time
                     row += 1
             if row == capacity:
@@ -81,10 +83,10 @@ def reverse(blocks: Iterator[Block]) -> Iterator[Block]:
             yield Block(width, values[::-1], times[::-1]).columns(range(width)[::-1])
 
 
-def _readings(careful: CarefulReader, columns: Columns, record: Record) -> array[float]:
+def _readings(record_reader: RecordReader, columns: Columns, record: Record) -> array[float]:
     styles = columns.channels.items()
     return array(
-        "d", [careful.reading(record, at, style, columns.names[at]) for at, style in styles]
+        "d", [record_reader.reading(record, at, style, columns.names[at]) for at, style in styles]
     )
 
 

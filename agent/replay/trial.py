@@ -1,11 +1,11 @@
 """One monitor's run over a recording."""
 
-from tocsin.agent.daemon.baseline import learn_from_recording
 from tocsin.agent.events import Event
 from tocsin.agent.monitor.blocking import feed_and_fit, fit_now
 from tocsin.agent.monitor.pipeline import Pipeline
-from tocsin.agent.monitor.sensors import Sensors
+from tocsin.agent.monitor.screening import Screening
 from tocsin.agent.replay.plans import Plan
+from tocsin.agent.replay.recorded_baseline import learn_from_recording
 from tocsin.agent.rows import Block
 from tocsin.thresholds.budget import Progress
 
@@ -13,7 +13,7 @@ from tocsin.thresholds.budget import Progress
 class Trial:
     def __init__(self, plan: Plan, progress: Progress | None = None) -> None:
         # Refuses, with suggestions, a name that matches no column.
-        names = Sensors(plan.settings, list(plan.columns)).columns
+        names = Screening(plan.settings, list(plan.columns)).columns
         self.pipeline = Pipeline(plan.settings, names, plan.device)
         self._indices = [plan.columns[name] for name in names]
         self._progress = progress

@@ -9,7 +9,7 @@ from array import array
 from collections.abc import Sequence
 
 from tocsin.agent.rows import Block
-from tocsin.agent.sampling.live import SECOND, LiveWorker, Outlet, nanoseconds
+from tocsin.agent.sampling.live import SECOND, Inbox, LiveWorker, nanoseconds
 
 # How long a row waits for a scheduled reading. A later one goes into the next row still open.
 GRACE = 2 * SECOND
@@ -18,7 +18,7 @@ MOST_ROWS = 1024
 BATCH = SECOND // 100
 
 
-class Lane(Outlet):
+class RowInbox(Inbox):
     """One source's way into one monitor."""
 
     def __init__(self, worker: LiveWorker) -> None:
@@ -67,21 +67,21 @@ class Lane(Outlet):
 
 class Aligner:
     def __init__(
-        self, lanes: Sequence[Lane], columns: Sequence[str], every: float | None, now: int
+        self, inboxes: Sequence[RowInbox], columns: Sequence[str], every: float | None, now: int
     ) -> None:
-        self.lanes = lanes
+        self.inboxes = inboxes
         self.columns = columns
-        fastest = min(lane.worker.period for lane in lanes)
+        fastest = min(inbox.worker.period for inbox in inboxes)
         self.period = fastest if every is None else nanoseconds(every)
         # Begin with the first reading if that is recent, so that no row is blank for want of it.
-        firsts = (lane.queue[0][0] if lane.queue else lane.worker.awaited for lane in lanes)
+        firsts = (inbox.queue[0][0] if inbox.queue else inbox.worker.awaited for inbox in inboxes)
         first = min(now if tick is None else tick for tick in firsts)
         earliest = now - max(GRACE, self.period)
         self.next_tick = -(-max(first, earliest) // self.period) * self.period
 
     def known_gaps(self) -> dict[str, float]:
         """Only a polled source with listed channels is sure to give each at every reading."""
-        workers = (lane.worker for lane in self.lanes if not lane.worker.pushed)
+        workers = (inbox.worker for inbox in self.inboxes if not inbox.worker.pushed)
         return {
             name: max(worker.period / self.period, 1.0)
             for worker in workers
@@ -93,20 +93,20 @@ class Aligner:
     def due(self, now: int) -> int:
         """When to take again, unless a worker, which is asked to here, reports sooner."""
         wanted = self.next_tick + max(BATCH // self.period - 1, 0) * self.period
-        for lane in self.lanes:
+        for inbox in self.inboxes:
             # Asked before looking, so that a reading which comes between the two is not missed.
-            lane.wanted = wanted
-            awaited = lane.worker.awaited
+            inbox.wanted = wanted
+            awaited = inbox.worker.awaited
             if awaited is not None and now - GRACE < awaited <= wanted:
                 return max(awaited + GRACE, wanted)
-            lane.wanted = None
+            inbox.wanted = None
         return wanted
 
     def take(self, now: int, epoch: int) -> Block | None:
         """The rows that are complete, if any."""
         horizon = now
-        for lane in self.lanes:
-            awaited = lane.worker.awaited
+        for inbox in self.inboxes:
+            awaited = inbox.worker.awaited
             if awaited is not None and awaited > now - GRACE:
                 horizon = min(horizon, awaited - 1)
         if self.next_tick > horizon:
@@ -115,8 +115,8 @@ class Aligner:
         to_unix = time.time_ns() - time.monotonic_ns()
         while self.next_tick <= horizon and len(ticks) < MOST_ROWS:
             row = [math.nan] * len(self.columns)
-            for lane in self.lanes:
-                lane.fill(row, self.columns, self.next_tick, self.period)
+            for inbox in self.inboxes:
+                inbox.fill(row, self.columns, self.next_tick, self.period)
             values.fromlist(row)
             times.append((self.next_tick + epoch + to_unix) / SECOND)
             ticks.append((self.next_tick + epoch) / SECOND)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from tocsin.agent.names import select, suggest
 from tocsin.agent.rows import MAX_CHANNELS, Block
 from tocsin.agent.sources.contract import SHORTEST_PERIOD, RowSource
-from tocsin.agent.sources.table import SourceSettings
+from tocsin.agent.sources.registry import SourceSettings
 
 # The rows of a recording handed over so far, and a checksum that tells it from another recording.
 Position = tuple[int, int]

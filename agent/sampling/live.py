@@ -9,7 +9,7 @@ from time import monotonic_ns
 from tocsin.agent.sampling.worker import Worker
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import Channel, Reader, Source
-from tocsin.agent.sources.table import SourceSettings
+from tocsin.agent.sources.registry import SourceSettings
 from tocsin.agent.sources.window import Reducer
 
 SECOND = 1_000_000_000
@@ -17,7 +17,7 @@ FIRST_RETRY = 0.25
 LAST_RETRY = 10.0
 # A read that has taken this many seconds is hung, and what it brings is stale.
 HUNG = 15.0
-# What a lane holds while the daemon is busy elsewhere.
+# What an inbox holds while the daemon is busy elsewhere.
 MOST_QUEUED = 4096
 
 # Nanoseconds since the sampler began, the channels' full names, and a value for each.
@@ -28,7 +28,7 @@ def nanoseconds(seconds: float) -> int:
     return round(seconds * SECOND)
 
 
-class Outlet:
+class Inbox:
     """Where a worker leaves its readings for one monitor."""
 
     def __init__(self) -> None:
@@ -55,7 +55,7 @@ class LiveWorker(Worker):
         self.grows = self._source.grows and settings.channels is None
         self._reducer: Reducer | None = None
         self._window_end = 0
-        self.outlets: tuple[Outlet, ...] = ()
+        self.inboxes: tuple[Inbox, ...] = ()
         # The tick of the reading under way or next due; None when there is none to wait for.
         self.awaited: int | None = None if self._source.pushed else self._latest_tick()
         self._busy_since: int | None = None
@@ -129,9 +129,9 @@ class LiveWorker(Worker):
 
     def _await(self, tick: int) -> None:
         self.awaited = tick
-        for outlet in self.outlets:
-            if outlet.wanted is not None and outlet.wanted < tick:
-                outlet.wanted = None
+        for inbox in self.inboxes:
+            if inbox.wanted is not None and inbox.wanted < tick:
+                inbox.wanted = None
                 self._wake()
 
     def _read(self, reader: Reader, now: int) -> Sequence[float]:
@@ -175,10 +175,10 @@ class LiveWorker(Worker):
 
     def _queue(self, tick: int, values: Sequence[float]) -> None:
         reading = tick, self.channels or (), values
-        for outlet in self.outlets:
-            if len(outlet.queue) == MOST_QUEUED:
+        for inbox in self.inboxes:
+            if len(inbox.queue) == MOST_QUEUED:
                 self.health.dropped += 1
-            outlet.queue.append(reading)
+            inbox.queue.append(reading)
 
 
 def newest(samples: Sequence[float], width: int) -> list[float]:

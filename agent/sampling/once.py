@@ -12,7 +12,7 @@ from tocsin.agent.sampling.health import as_sentences
 from tocsin.agent.sampling.live import newest
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import Channel, Reader, RowSource, Source
-from tocsin.agent.sources.table import SourceSettings
+from tocsin.agent.sources.registry import SourceSettings
 from tocsin.agent.sources.window import Reducer, Window
 from tocsin.agent.spans import format_duration
 

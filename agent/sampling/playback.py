@@ -18,7 +18,7 @@ from tocsin.agent.sampling.joined import Joined
 from tocsin.agent.sampling.worker import Worker
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import Rows, RowSource
-from tocsin.agent.sources.table import SourceSettings
+from tocsin.agent.sources.registry import SourceSettings
 
 MOST_BLOCKS = 4
 # Small enough that scoring a block never keeps the daemon from its live sources.

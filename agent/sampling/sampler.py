@@ -5,13 +5,13 @@ from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 from tocsin.agent.sampling.demand import Batch, Demand, candidates
-from tocsin.agent.sampling.feeds import Feed, LiveFeed, PlayedFeed
 from tocsin.agent.sampling.joined import join
 from tocsin.agent.sampling.live import SECOND, LiveWorker
 from tocsin.agent.sampling.playback import Playback
+from tocsin.agent.sampling.supply import LiveSupply, PlayedSupply, Supply
 from tocsin.agent.sampling.worker import Worker
 from tocsin.agent.sources.contract import RowSource
-from tocsin.agent.sources.table import SourceSettings
+from tocsin.agent.sources.registry import SourceSettings
 
 __all__ = ["Batch", "Sampler"]
 
@@ -27,7 +27,7 @@ class Sampler:
         self._wake = wake
         self._epoch = time.monotonic_ns()
         self._workers: dict[str, Worker] = {}
-        self._feeds: dict[str, Feed] = {}
+        self._supplies: dict[str, Supply] = {}
         self._running = 0
         # Ticks: of the last poll, the next that is needed, and the next look for hung reads.
         self._polled = self._due = self._next_round = 0
@@ -38,10 +38,10 @@ class Sampler:
         """What is unchanged runs on undisturbed. Demands must have passed `check_demand`."""
         sources, needs = _plan(sources, demands)
         kept = {
-            monitor: feed
-            for monitor, feed in self._feeds.items()
-            if feed.demand == demands.get(monitor)
-            and {w.name: w.settings for w in feed.workers}
+            monitor: supply
+            for monitor, supply in self._supplies.items()
+            if supply.demand == demands.get(monitor)
+            and {w.name: w.settings for w in supply.workers}
             == {n: sources[n] for n in needs[monitor]}
         }
         newly_needed = {name for monitor in needs.keys() - kept.keys() for name in needs[monitor]}
@@ -51,11 +51,11 @@ class Sampler:
             for name in sources
             if any(name in names for names in needs.values())
         }
-        self._feeds = {
+        self._supplies = {
             monitor: kept.get(monitor) or self._feed(monitor, demand, needs[monitor])
             for monitor, demand in demands.items()
         }
-        self._running = sum(not feed.ended for feed in self._feeds.values())
+        self._running = sum(not supply.ended for supply in self._supplies.values())
         self._due = 0
         for name, worker in old.items():
             if worker is not self._workers.get(name):
@@ -77,12 +77,12 @@ class Sampler:
         batches = []
         self._running = 0
         self._due = now + LONGEST_SLEEP
-        for feed in self._feeds.values():
-            if not feed.ended and (batch := feed.take(now, feed.monitor in held)) is not None:
+        for supply in self._supplies.values():
+            if not supply.ended and (batch := supply.take(now, supply.monitor in held)) is not None:
                 batches.append(batch)
-            if not feed.ended:
+            if not supply.ended:
                 self._running += 1
-                if (due := feed.due()) is not None and due < self._due:
+                if (due := supply.due()) is not None and due < self._due:
                     self._due = due
         return batches
 
@@ -96,7 +96,9 @@ class Sampler:
 
     @property
     def failures(self) -> list[str]:
-        return list(dict.fromkeys(feed.failure for feed in self._feeds.values() if feed.failure))
+        return list(
+            dict.fromkeys(supply.failure for supply in self._supplies.values() if supply.failure)
+        )
 
     @property
     def progressing(self) -> bool:
@@ -116,7 +118,9 @@ class Sampler:
         return {source: tuple(channels) for source, channels in known.items()}
 
     def waiting(self) -> dict[str, str]:
-        return {monitor: feed.waiting for monitor, feed in self._feeds.items() if feed.waiting}
+        return {
+            monitor: supply.waiting for monitor, supply in self._supplies.items() if supply.waiting
+        }
 
     def stop(self) -> None:
         deadline = time.monotonic() + _STOP_WITHIN
@@ -139,25 +143,30 @@ class Sampler:
             return Playback(name, settings, self._wake)
         return LiveWorker(name, settings, self._wake, self._epoch)
 
-    def _feed(self, monitor: str, demand: Demand, needs: list[str]) -> Feed:
+    def _feed(self, monitor: str, demand: Demand, needs: list[str]) -> Supply:
         workers = [self._workers[name] for name in needs]
         if isinstance(workers[0], Playback):
-            return PlayedFeed(monitor, demand, workers[0])
+            return PlayedSupply(monitor, demand, workers[0])
         live = [worker for worker in workers if isinstance(worker, LiveWorker)]
-        return LiveFeed(monitor, demand, live, self._epoch)
+        return LiveSupply(monitor, demand, live, self._epoch)
 
     def _connect(self, worker: Worker) -> None:
-        feeds = [feed for feed in self._feeds.values() if not feed.ended]
+        supplies = [supply for supply in self._supplies.values() if not supply.ended]
         if isinstance(worker, LiveWorker):
-            lanes = (lane for feed in feeds if isinstance(feed, LiveFeed) for lane in feed.lanes)
-            worker.outlets = tuple(lane for lane in lanes if lane.worker is worker)
+            inboxes = (
+                inbox
+                for supply in supplies
+                if isinstance(supply, LiveSupply)
+                for inbox in supply.inboxes
+            )
+            worker.inboxes = tuple(inbox for inbox in inboxes if inbox.worker is worker)
         elif isinstance(worker, Playback):
-            played = [feed for feed in feeds if isinstance(feed, PlayedFeed)]
-            played = [feed for feed in played if feed.playback.name == worker.name]
-            for feed in played:
-                if feed.playback is not worker:
-                    feed.follow(worker)
-            worker.cursors = tuple(feed.cursor for feed in played)
+            played = [supply for supply in supplies if isinstance(supply, PlayedSupply)]
+            played = [supply for supply in played if supply.playback.name == worker.name]
+            for supply in played:
+                if supply.playback is not worker:
+                    supply.follow(worker)
+            worker.cursors = tuple(supply.cursor for supply in played)
             worker.room.set()
 
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from tocsin.agent.sampling.health import Health
-from tocsin.agent.sources.table import SourceSettings
+from tocsin.agent.sources.registry import SourceSettings
 
 _HANDOVER = 2.0
 

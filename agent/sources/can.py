@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.sources.can_signals import EXTENDED, Signal, read_dbc, read_signal
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import (

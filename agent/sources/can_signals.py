@@ -9,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.names import select, suggest
 from tocsin.agent.rows import MAX_CHANNELS
 from tocsin.agent.sources.contract import Channel, SourceError

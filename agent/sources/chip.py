@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from tocsin.agent.config.table import Table, as_integer, as_list
+from tocsin.agent.config_table import Table, as_integer, as_list
 from tocsin.agent.names import select, suggest
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import (

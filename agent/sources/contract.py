@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import ClassVar
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.rows import Block
 from tocsin.agent.spans import parse_duration
 from tocsin.kernels.errors import InputError

@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.sources.contract import Channel
 
 # Name -> size in bytes.

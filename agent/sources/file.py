@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from tocsin.agent.config.table import Table, as_number
+from tocsin.agent.config_table import Table, as_number
 from tocsin.agent.recordings.options import ReadOptions, read_options
 from tocsin.agent.rows import Block
 from tocsin.agent.sources.contract import Channel, Rows, RowSource, read_every

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.sources.contract import Channel, Reader, Source, read_every
 from tocsin.agent.sources.sysfs import (
     Attribute,

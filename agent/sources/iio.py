@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.sources.contract import Reader, Source, read_every
 from tocsin.agent.sources.iio_buffer import BufferReader
 from tocsin.agent.sources.iio_channels import attributes, devices

@@ -7,17 +7,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from tocsin.agent.config.table import Table, as_text
+from tocsin.agent.config_table import Table, as_text
 from tocsin.agent.sources.contract import Channel, Reader, Source, as_pause, read_every
 from tocsin.agent.sources.fields import Field, channel_sections, read_field
-from tocsin.agent.sources.modbus_link import (
+from tocsin.agent.sources.modbus_transport import (
     FUNCTIONS,
-    Link,
     RefusedError,
     Request,
-    RtuLink,
+    RtuTransport,
     SilentError,
-    TcpLink,
+    TcpTransport,
+    Transport,
 )
 from tocsin.agent.sources.port import PortSettings, read_port
 from tocsin.kernels.errors import InputError
@@ -69,8 +69,8 @@ class Modbus(Source):
 
     def open(self) -> Reader:
         if isinstance(self.where, PortSettings):
-            return _Reader(self, RtuLink(self.where, self.timeout))
-        return _Reader(self, TcpLink(*self.where, self.timeout))
+            return _Reader(self, RtuTransport(self.where, self.timeout))
+        return _Reader(self, TcpTransport(*self.where, self.timeout))
 
 
 def configure(table: Table) -> Modbus:
@@ -150,9 +150,9 @@ class _Unit:
 
 
 class _Reader(Reader):
-    def __init__(self, source: Modbus, link: Link) -> None:
+    def __init__(self, source: Modbus, transport: Transport) -> None:
         self.channels = source.channels
-        self._link = link
+        self._transport = transport
         self._units: dict[int, _Unit] = {}
         for span in plan(source.points, source.merge_gap):
             self._units.setdefault(span.request.unit, _Unit()).spans.append(span)
@@ -166,7 +166,7 @@ class _Reader(Reader):
         return [values.get(channel, math.nan) for channel in self.channels]
 
     def close(self) -> None:
-        self._link.close()
+        self._transport.close()
 
     def _read_unit(self, number: int, unit: _Unit, values: dict[Channel, float]) -> None:
         unit.faults = {}
@@ -185,7 +185,7 @@ class _Reader(Reader):
         """False if the span was split instead, so that one bad address spoils no other."""
         span = unit.spans[index]
         try:
-            data = self._link.ask(span.request)
+            data = self._transport.ask(span.request)
         except RefusedError as refusal:
             why = f"{_REFUSALS.get(refusal.code, 'refused')} (exception {refusal.code})"
             if refusal.code in _BEYOND_GATEWAY:

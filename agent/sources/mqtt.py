@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.mqtt.broker import BrokerSettings, read_broker
 from tocsin.agent.mqtt.payloads import parse_json
 from tocsin.agent.mqtt.topics import as_filter

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tocsin.agent.config.table import Table, as_text
+from tocsin.agent.config_table import Table, as_text
 from tocsin.agent.rows import MAX_CHANNELS
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import Channel, Reader, Source, SourceError, read_every

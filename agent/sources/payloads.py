@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
-from tocsin.agent.config.table import as_list, as_text
+from tocsin.agent.config_table import as_list, as_text
 from tocsin.agent.mqtt.payloads import parse_json
 from tocsin.kernels.errors import InputError
 

@@ -7,7 +7,7 @@ import termios
 from dataclasses import dataclass
 from pathlib import Path
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import SourceError
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.sources.contract import PATIENCE, Channel, Reader, Source, read_every
 from tocsin.agent.sources.listener import Listener
 from tocsin.agent.sources.payloads import (

@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.sources._linux import ffi, lib
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.chip import Bus, Chip, apply_preset, read_program

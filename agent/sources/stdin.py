@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.rows import MAX_CHANNELS, Block
 from tocsin.agent.sources.contract import PATIENCE, Channel, Rows, RowSource
 from tocsin.agent.sources.payloads import (

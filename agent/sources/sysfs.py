@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.names import matches, select, suggest
 from tocsin.agent.rows import MAX_CHANNELS
 from tocsin.agent.sources.causes import explain

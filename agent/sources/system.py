@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.sources import thermal
 from tocsin.agent.sources.contract import Channel, Reader, Source, read_every
 from tocsin.agent.sources.sysfs import SYSFS, Attribute, AttributeReader

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tocsin.agent.config.table import Table, as_choice, as_list, as_number
+from tocsin.agent.config_table import Table, as_choice, as_list, as_number
 from tocsin.agent.sources.contract import Channel, Source
 from tocsin.kernels.errors import InputError
 from tocsin.kernels.features import NAMES, Features

@@ -18,6 +18,7 @@ import msgpack
 
 from tocsin.agent.events import Event
 from tocsin.agent.storage.folder import opened_folder
+from tocsin.agent.stored import Schema
 from tocsin.kernels.errors import InputError
 
 FORMAT = 1
@@ -51,8 +52,11 @@ class Snapshot:
     settings: dict[str, Any] = field(default_factory=dict)
 
 
+_SNAPSHOT = Schema(Snapshot, "salt columns monitor position events settings")
+
+
 def encode(snapshot: Snapshot) -> bytes:
-    body: bytes = msgpack.packb(vars(snapshot))
+    body: bytes = msgpack.packb(_SNAPSHOT.save(snapshot))
     return _HEADER.pack(_MAGIC, FORMAT, FORMAT, len(body), zlib.crc32(body)) + body
 
 
@@ -71,8 +75,9 @@ def decode(data: bytes) -> Snapshot:
     if zlib.crc32(body) != checksum:
         raise DamagedError("its checksum is wrong")
     try:
-        snapshot = _checked(Snapshot(**msgpack.unpackb(body, strict_map_key=False)))
-    except (ValueError, TypeError):
+        saved = {"settings": {}} | msgpack.unpackb(body, strict_map_key=False)
+        snapshot = _checked(_SNAPSHOT.load(saved))
+    except (KeyError, ValueError, TypeError):
         raise DamagedError("its contents make no sense") from None
     return replace(snapshot, events=[]) if data[end:] == _HANDED_ON else snapshot
 

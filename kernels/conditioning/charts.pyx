@@ -104,6 +104,9 @@ cdef class Charts(Kernel):
         self.age[lane], self.oldest[lane] = age, oldest
         self.clear(lane)
 
+    def silence(self, Py_ssize_t lane, bint deaf):
+        self.deaf[self._checked(lane)] = deaf
+
     def clear(self, Py_ssize_t lane):
         self.doubted[self._checked(lane)] = 0
         for chart in range(CHARTS):

@@ -1,6 +1,3 @@
-from array import array
-
-from tocsin.kernels.conditioning.feed import Feed
 from tocsin.kernels.kernel import Kernel
 
 MAX_MARKERS: int
@@ -16,12 +13,4 @@ class Screen(Kernel):
     seconds: float
     admitted_seconds: float
     def __init__(self, *, width: int, columns: int, gate: int) -> None: ...
-    def collect(
-        self,
-        feed: Feed,
-        kept: array[float],
-        breaks: array[int],
-        until_rows: int,
-        until_seconds: float,
-    ) -> None: ...
     def skip(self, rows: int) -> None: ...

@@ -6,11 +6,12 @@ from libc.math cimport NAN, fabs, isnan
 from libc.stdint cimport int64_t
 
 from tocsin.kernels.conditioning.charts cimport CHARTS, JUMP, RECALL, Charts, slot
+from tocsin.kernels.conditioning.clock cimport ENDLESS
 from tocsin.kernels.conditioning.couplings cimport Couplings
 from tocsin.kernels.conditioning.feed cimport Feed
 from tocsin.kernels.conditioning.forecast cimport Forecast
 from tocsin.kernels.conditioning.intake cimport Intake
-from tocsin.kernels.conditioning.referee cimport Referee
+from tocsin.kernels.conditioning.named cimport NamedDetector
 from tocsin.kernels.conditioning.screen cimport Screen, take_lost
 from tocsin.kernels.kernel cimport Kernel, view_doubles
 
@@ -28,7 +29,7 @@ cdef class Watch(Kernel):
     cdef readonly Forecast forecast
     cdef readonly Couplings couplings
     cdef readonly Charts charts
-    cdef readonly Referee referee
+    cdef readonly NamedDetector named
     cdef readonly Py_ssize_t width
     # By channel: the repeats that mean a stuck sensor.
     cdef int64_t* stuck_after
@@ -40,10 +41,10 @@ cdef class Watch(Kernel):
     cdef int64_t* samples
     cdef double* times
     # One item each: the row count and the clock at which to stop in any case, and whether the
-    # referee rather than the charts decides.
+    # named detector rather than the charts decides.
     cdef int64_t* due_row
     cdef double* due_clock
-    cdef int64_t* refereed
+    cdef int64_t* named_decides
     # Whether the row that stopped the scan held evidence of a change.
     cdef readonly bint alerted
 
@@ -54,14 +55,14 @@ cdef class Watch(Kernel):
         Forecast forecast not None,
         Couplings couplings not None,
         Charts charts not None,
-        Referee referee,
+        NamedDetector named,
     ):
         cdef int64_t width = intake.width
         if not width == forecast.width == couplings.width == charts.lanes - couplings.count:
             raise ValueError("the stages differ in width")
         self.intake, self.forecast, self.couplings = intake, forecast, couplings
         self.charts, self.width = charts, width
-        self.appoint(referee)
+        self.use_named(named)
         self.stuck_after = self.integers("stuck_after", width)
         self.values = self.reals("values", width)
         self.errors = self.reals("errors", width)
@@ -70,12 +71,12 @@ cdef class Watch(Kernel):
         self.times = self.reals("times", width * RECALL)
         self.due_row = self.integers("due_row", 1)
         self.due_clock = self.reals("due_clock", 1)
-        self.refereed = self.integers("refereed", 1)
+        self.named_decides = self.integers("named_decides", 1)
 
-    def appoint(self, Referee referee):
-        if referee is not None and referee.detector.width != self.width:
+    def use_named(self, NamedDetector named):
+        if named is not None and named.detector.width != self.width:
             raise ValueError("the detector differs in width")
-        self.referee = self.arguments["referee"] = referee
+        self.named = self.arguments["named"] = named
 
     cdef bint _step(
         self, Screen screen, const double* values, double time, double tick
@@ -87,7 +88,7 @@ cdef class Watch(Kernel):
             self.alerted
             or screen.news
             or screen.seen[0] >= self.due_row[0]
-            or screen.clock[0] >= self.due_clock[0]
+            or screen.clock.seconds[0] >= self.due_clock[0]
         )
 
     cdef bint _score(
@@ -115,8 +116,8 @@ cdef class Watch(Kernel):
             error = self.couplings.surprise(lane - width)
             if not isnan(error):
                 crossed |= self.charts.add(lane, error, self.charts.score(lane, error))
-        if self.refereed[0] and self.referee is not None:
-            return self.referee.judge(row, scores)
+        if self.named_decides[0] and self.named is not None:
+            return self.named.judge(row, scores)
         return crossed
 
     cdef inline double _forecast_error(self, Py_ssize_t j, double value) noexcept nogil:
@@ -173,6 +174,24 @@ cdef class Watch(Kernel):
         feed.require(self.width)
         for at in range(feed.length):
             self._score(feed.values + at * self.width, lost[at], -1, NAN)
+
+    def let_named_decide(self, bint decides):
+        """Whether a named detector, where there is one, speaks in place of the charts."""
+        self.named_decides[0] = decides
+
+    def last_raw(self, Py_ssize_t channel):
+        self._count(channel)
+        return self.intake.last[channel]
+
+    def recentre(self, Py_ssize_t channel, double shift):
+        """Moves the channel's score map along with a new normal."""
+        self._count(channel)
+        self.intake.centre[channel] += shift
+
+    def expect_break(self):
+        """The next row does not follow on from the last."""
+        for j in range(self.width):
+            self.intake.gap[j] = self.intake.raw_gap[j] = ENDLESS
 
     def stop_at(self, int64_t row, double clock):
         self.due_row[0], self.due_clock[0] = row, clock

@@ -13,8 +13,8 @@ from tocsin.kernels.errors import InputError
 
 cdef extern from * nogil:
     """
-    #include "detectors/lanes.h"
-    LANES(take_roots, (double *values, ptrdiff_t n), (values, n)) {
+    #include "detectors/vectorised.h"
+    VECTORISED(take_roots, (double *values, ptrdiff_t n), (values, n)) {
         for (ptrdiff_t i = 0; i < n; i++)
             values[i] = sqrt(values[i]);
     }

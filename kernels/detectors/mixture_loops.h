@@ -4,7 +4,7 @@
  * i + 1 to place i as it adds a row, and adds log(1 + exp(2h)) to `rough`, where 2h is the
  * log-likelihood ratio plus log(p / (1 - p)). It serves only to rule segments out. */
 
-#include "lanes.h"
+#include "vectorised.h"
 
 /* How far rough_term may be out; and a ratio, for each row of its segment. */
 #define TERM_ERROR 1.25e-3
@@ -33,7 +33,7 @@ INLINE float rough_log2(float x) {
 }
 
 /* Sums below `least` count as that. */
-ROUGH_LANES(grow_sums,
+VECTORISED_FMA(grow_sums,
             (float *restrict rough, float *restrict sums, const float *restrict gains,
              const float *restrict offsets, float z, float least, ptrdiff_t n),
             (rough, sums, gains, offsets, z, least, n)) {
@@ -45,7 +45,7 @@ ROUGH_LANES(grow_sums,
 
 /* Welford's update, from the `move` since the last row and that row's `leads` over each mean. So
  * no float ever holds a level, which would drown a small spread. */
-ROUGH_LANES(grow_moments,
+VECTORISED_FMA(grow_moments,
             (float *restrict rough, float *restrict leads, float *restrict scatters,
              float *restrict costs, const float *restrict keeps, const float *restrict gains,
              const float *restrict offsets, float move, float cost, float *restrict halves,
@@ -63,7 +63,7 @@ ROUGH_LANES(grow_moments,
 
 /* Gives the bits of the largest too. Floats that are not negative sort as their bits do, and a
  * maximum of integers needs no fast-math to vectorise. */
-LANES(correct,
+VECTORISED(correct,
       (float *restrict rough, const float *restrict corrections, float base, int32_t *largest,
        ptrdiff_t n),
       (rough, corrections, base, largest, n)) {
@@ -87,7 +87,7 @@ INLINE ptrdiff_t bound_segments(int level, float *rough, const float *correction
     return i;
 }
 
-LANES(count_above, (int32_t *count, const float *restrict rough, float least, ptrdiff_t n),
+VECTORISED(count_above, (int32_t *count, const float *restrict rough, float least, ptrdiff_t n),
       (count, rough, least, n)) {
     int32_t total = 0;
     for (ptrdiff_t i = 0; i < n; i++)
@@ -98,7 +98,7 @@ LANES(count_above, (int32_t *count, const float *restrict rough, float least, pt
 typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
 
 /* Adds n rows of `size` values, less `origin`, to `sums`, and their squares to `squares`. */
-LANES(add_rows,
+VECTORISED(add_rows,
       (double *sums, double *squares, const double *rows, const double *origin, ptrdiff_t size,
        ptrdiff_t n),
       (sums, squares, rows, origin, size, n)) {

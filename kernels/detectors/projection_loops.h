@@ -4,7 +4,7 @@
  * A scatter matrix is kept as L D L', and takes a row by Gentleman's rotations without square
  * roots: O(M^2) a segment, where factoring it anew would be O(M^3). */
 
-#include "lanes.h"
+#include "vectorised.h"
 
 /* The logarithm of a positive, normal double, to its last bit or two. */
 INLINE double lane_log(double x) {
@@ -56,7 +56,7 @@ INLINE void rotate(double *restrict lower, double *restrict gaps, const double *
 /* Adds y to n segments, and gives the log determinants of their scatters. All matrices have rows
  * `stride` apart: `means` has `size` of them, `work` four more, and `factors` one for each entry
  * of D and of L, column by column. */
-LANES(grow_scatters,
+VECTORISED(grow_scatters,
       (double *restrict logs, double *means, double *factors, double *work, const double *inverses,
        const double *y, ptrdiff_t size, ptrdiff_t stride, ptrdiff_t n),
       (logs, means, factors, work, inverses, y, size, stride, n)) {
@@ -84,7 +84,7 @@ LANES(grow_scatters,
 
 /* The same for one matrix: adds weight * gaps gaps' to it, and spoils `gaps`. `growth` is by what
  * fraction its determinant grew. */
-LANES(grow_scatter,
+VECTORISED(grow_scatter,
       (double *growth, double *restrict factors, double *restrict gaps, double weight,
        ptrdiff_t size),
       (growth, factors, gaps, weight, size)) {
@@ -105,7 +105,7 @@ LANES(grow_scatter,
 }
 
 /* Adds z to a channel's sums, and `seen` to its counts; adds sum^2 / count to `scores`. */
-LANES(grow_counted,
+VECTORISED(grow_counted,
       (double *restrict scores, double *restrict sums, double *restrict counts, double z,
        double seen, ptrdiff_t n),
       (scores, sums, counts, z, seen, n)) {
@@ -115,7 +115,7 @@ LANES(grow_counted,
     }
 }
 
-LANES(grow_squares,
+VECTORISED(grow_squares,
       (double *restrict scores, double *restrict sums, const double *restrict inverses, double z,
        ptrdiff_t n),
       (scores, sums, inverses, z, n)) {

@@ -17,20 +17,20 @@ from tocsin.kernels.vector cimport vector_level
 from tocsin.kernels.errors import InputError
 
 
-cdef extern from "sieve.h" nogil:
-    enum: SIEVE_CUTS, SIEVE_ROWS
+cdef extern from "cut_search.h" nogil:
+    enum: CUT_SEARCH_CUTS, CUT_SEARCH_ROWS
     ctypedef struct Cut:
         double side
         double edge
         int64_t channel
-    ctypedef struct Sieve:
+    ctypedef struct CutSearch:
         pass
 
     Cut make_cut(double side, double edge, int64_t channel)
     bint is_beyond(const Cut* cut, const double* row)
-    void weave(Sieve* sieve, const Cut* cuts, int count, int turns, int width)
-    bint sift(
-        const Sieve* sieve, int level, bint check,
+    void lay_out_cuts(CutSearch* search, const Cut* cuts, int count, int turns, int width)
+    bint find_cuts(
+        const CutSearch* search, int level, bint check,
         const double* rows, Py_ssize_t count, int32_t* first,
     )
 
@@ -69,7 +69,7 @@ cdef class Histogram(Detector):
     # Rebuilt from the above and not saved, so that their layout is free to change.
     cdef bytearray derived
     cdef Cut* cuts
-    cdef Sieve* sieves
+    cdef CutSearch* searches
 
     cdef int plant(self, int64_t width, int64_t bins, int64_t memory) except -1:
         if not 2 <= bins <= MOST_BINS:
@@ -83,10 +83,10 @@ cdef class Histogram(Detector):
         self.lots = self.reals("lots", bins - 1)
         self.expected = self.reals("expected", bins)
         self.random = self.words("random", 1)
-        cdef Py_ssize_t sieves = (bins - 2) // SIEVE_CUTS + 1
-        self.derived = bytearray(bins * sizeof(Cut) + sieves * sizeof(Sieve))
+        cdef Py_ssize_t searches = (bins - 2) // CUT_SEARCH_CUTS + 1
+        self.derived = bytearray(bins * sizeof(Cut) + searches * sizeof(CutSearch))
         self.cuts = <Cut*><char*>self.derived
-        self.sieves = <Sieve*>(self.cuts + bins)
+        self.searches = <CutSearch*>(self.cuts + bins)
         return 0
 
     @property
@@ -99,10 +99,10 @@ cdef class Histogram(Detector):
             self.cuts[k] = make_cut(self.sides[k], self.edges[k], self.channels[k % self.watched])
         # Every row is beyond this one, which spares the search a test for the last bin.
         self.cuts[count] = make_cut(1, -INFINITY, 0)
-        for k in range(0, count, SIEVE_CUTS):
-            weave(
-                self.sieves + k // SIEVE_CUTS, self.cuts + k, min(count - k, SIEVE_CUTS),
-                self.watched, self.width,
+        for k in range(0, count, CUT_SEARCH_CUTS):
+            lay_out_cuts(
+                self.searches + k // CUT_SEARCH_CUTS, self.cuts + k,
+                min(count - k, CUT_SEARCH_CUTS), self.watched, self.width,
             )
         return Detector.refresh(self)
 
@@ -116,18 +116,18 @@ cdef inline Py_ssize_t bin_of(Histogram tree, const double* row) noexcept nogil:
 cdef inline bint search(
     Histogram tree, bint check, const double* rows, Py_ssize_t count, int32_t* first
 ) noexcept nogil:
-    """As `sift`, for any number of cuts: a row that passes through one sieve meets the next."""
+    """As `find_cuts`, for any number of cuts: a row that passes one search meets the next."""
     cdef int level = vector_level()
     cdef const double* row
-    cdef Py_ssize_t i, k = SIEVE_CUTS
-    cdef bint whole = sift(tree.sieves, level, check, rows, count, first)
+    cdef Py_ssize_t i, k = CUT_SEARCH_CUTS
+    cdef bint whole = find_cuts(tree.searches, level, check, rows, count, first)
     while k < tree.bins - 1:
         for i in range(count):
             if first[i] == k:
                 row = rows + i * tree.width
-                sift(tree.sieves + k // SIEVE_CUTS, level, False, row, 1, first + i)
+                find_cuts(tree.searches + k // CUT_SEARCH_CUTS, level, False, row, 1, first + i)
                 first[i] += k
-        k += SIEVE_CUTS
+        k += CUT_SEARCH_CUTS
     return whole
 
 
@@ -212,7 +212,7 @@ cdef class QtEwma(Histogram):
         self.plant(width, bins, <int64_t>(2 / weight))
         self.weight, self.inertia, self.refine = weight, inertia, refine
         self.growth = 1 / (1 - weight)
-        self.batch_growth = self.growth ** (SIEVE_ROWS + 1)
+        self.batch_growth = self.growth ** (CUT_SEARCH_ROWS + 1)
         self.averages = self.reals("averages", bins)
         self.shares = self.reals("shares", bins)
         self.inverses = self.reals("inverses", bins)
@@ -265,7 +265,7 @@ cdef class QtEwma(Histogram):
         self.sums[0] = Sums(self.weight, total)
 
     cdef Py_ssize_t run(self, const double* rows, Py_ssize_t count) noexcept nogil:
-        cdef int32_t first[SIEVE_ROWS]
+        cdef int32_t first[CUT_SEARCH_ROWS]
         cdef Py_ssize_t done = 0, size, alarm
         cdef int64_t until = 0
         cdef double floor = 0
@@ -275,7 +275,7 @@ cdef class QtEwma(Histogram):
                 until = self.next_corner()
                 floor = self.lowest_limit(until)
             batch = rows + done * self.width
-            size = min(count - done, until - self.clock[0], SIEVE_ROWS)
+            size = min(count - done, until - self.clock[0], CUT_SEARCH_ROWS)
             if (
                 self.clock[0] >= self.refine
                 and self.sums.gain * self.batch_growth <= LARGEST_GAIN

@@ -12,11 +12,11 @@ from tocsin.kernels.errors import InputError
 
 cdef extern from * nogil:
     """
-    #include "detectors/lanes.h"
+    #include "detectors/vectorised.h"
     INLINE double half_sign(double a, double b) { return (a > b ? 0.5 : 0) - (a < b ? 0.5 : 0); }
 
     /* Drops values[0], moves the rest down, and ranks them against `entering` in its place. */
-    LANES(slide, (double *restrict values, double *restrict ranks, double *restrict above,
+    VECTORISED(slide, (double *restrict values, double *restrict ranks, double *restrict above,
                   double entering, ptrdiff_t n), (values, ranks, above, entering, n)) {
         double leaving = values[0];
         for (ptrdiff_t i = 0; i < n; i++) {

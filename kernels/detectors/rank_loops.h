@@ -1,9 +1,9 @@
 /* The loops of spll.pyx that keep the ranks of a sliding window. */
 
-#include "lanes.h"
+#include "vectorised.h"
 
 /* Counts the scores below `score`, and those equal to it. */
-LANES(place,
+VECTORISED(place,
       (const double *restrict scores, double score, ptrdiff_t n, int64_t *below, int64_t *ties),
       (scores, score, n, below, ties)) {
     int64_t lower = 0, equal = 0;
@@ -16,7 +16,7 @@ LANES(place,
 }
 
 /* Closes the gap at the rank that left, then opens one at the rank that entered. */
-LANES(rerank, (double *restrict ranks, double left, double entered, ptrdiff_t n),
+VECTORISED(rerank, (double *restrict ranks, double left, double entered, ptrdiff_t n),
       (ranks, left, entered, n)) {
     /* Where the newcomer lies among the ranks as they were. */
     double among = entered > left ? entered + 1 : entered;

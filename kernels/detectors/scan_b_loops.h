@@ -1,7 +1,7 @@
 /* The loops of scan_b.pyx. A point is its channels and then its squared length, in floats. A tile
  * holds the first of these for TILE points, then the second, and so on. */
 
-#include "lanes.h"
+#include "vectorised.h"
 
 enum { TILE = 64 };
 
@@ -48,7 +48,7 @@ INLINE void exact(float *restrict out, const float *tile, const float *x, ptrdif
 }
 
 /* out[i] = 2^-(the squared distance from x to point i); sums[k] adds up lane k of every tile. */
-LANES(likeness,
+VECTORISED(likeness,
       (float *restrict out, float *restrict sums, const float *restrict points,
        const float *restrict x, ptrdiff_t width, ptrdiff_t tiles),
       (out, sums, points, x, width, tiles)) {

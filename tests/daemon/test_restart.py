@@ -64,7 +64,10 @@ def test_an_active_alarm_outlives_a_kill_and_is_cleared_later(live, chip):
 
 def test_a_half_finished_baseline_outlives_a_kill(live):
     live.configure(LIVE.replace("learn = 60", "learn = 1000")).start()
-    live.until(lambda: live.monitor()["bytes_saved"], "a save")
+    live.until(lambda: live.monitor().get("rows", 0) >= 100, "a tenth of the baseline")
+    # On a busy machine, a dropout may have been saved before that.
+    earlier = live.monitor()["bytes_saved"]
+    live.until(lambda: live.monitor()["bytes_saved"] > earlier, "a save")
     live.kill()
     live.start().status()
     assert int(live.log.partition("resumed at row ")[2].partition(", learning")[0]) >= 100

@@ -116,7 +116,7 @@ def test_a_threshold_follows_its_schedule():
 
 
 def test_the_table_needs_no_numpy():
-    code = "import sys, tocsin.agent.learning.detectors.table; sys.exit('numpy' in sys.modules)"
+    code = "import sys, tocsin.agent.learning.detectors.catalogue; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from support.detectors import example
-from tocsin.agent.learning.detectors.table import DETECTORS
+from tocsin.agent.learning.detectors.catalogue import DETECTORS
 from tocsin.kernels.errors import InputError
 from tocsin.kernels.kernel import FORMAT, load
 

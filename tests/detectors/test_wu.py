@@ -5,9 +5,9 @@ from scipy import integrate, special
 from references import wu
 from support.detectors import assert_keeps_budget, assert_matches
 from support.runs import normal_rows, run_length
-from tocsin.agent.learning.detectors.baseline import read_baseline
+from tocsin.agent.learning.detectors.catalogue import DETECTORS
 from tocsin.agent.learning.detectors.fit import fit
-from tocsin.agent.learning.detectors.table import DETECTORS
+from tocsin.agent.learning.detectors.normal_state import read_baseline
 from tocsin.agent.learning.detectors.whitening import whiten
 from tocsin.thresholds.mewma import best_weight, mean_run_length, mewma_threshold
 

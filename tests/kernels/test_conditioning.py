@@ -10,7 +10,7 @@ from tocsin.agent.learning.shapes import mapped_shape
 from tocsin.kernels.conditioning.couplings import DITHER
 from tocsin.kernels.conditioning.feed import Feed
 from tocsin.kernels.conditioning.intake import normal_scores
-from tocsin.kernels.conditioning.referee import whiten
+from tocsin.kernels.conditioning.named import whiten
 from tocsin.kernels.kernel import load
 
 WIDTH = 3

@@ -15,8 +15,8 @@ import numpy as np
 sys.path.append(str(Path(__file__).parents[1]))
 
 from support.runs import normal_rows, spending
+from tocsin.agent.learning.detectors.catalogue import DETECTORS
 from tocsin.agent.learning.detectors.fit import fit
-from tocsin.agent.learning.detectors.table import DETECTORS
 
 BUDGETS = [{"arl0": 1000}, {"horizon": 300, "alpha": 0.2}, {"hazard": 0.002}]
 CALIBRATION_ERROR = 0.03

@@ -19,8 +19,8 @@ import time
 import tomllib
 from pathlib import Path
 
-from tocsin.agent.config.table import Table
-from tocsin.agent.sources.table import read_source
+from tocsin.agent.config_table import Table
+from tocsin.agent.sources.registry import read_source
 
 INA219, LM75, ADXL345, BMP280 = 0x40, 0x48, 0x53, 0x76
 DRIVERS = {INA219: "ina219", LM75: "lm75", BMP280: "bmp280"}

@@ -81,7 +81,7 @@ def test_a_monitor_saved_in_format_1_carries_on(detector):
 
 
 def test_a_newer_format_is_refused():
-    packed = msgpack.packb({"format": 2})
+    packed = msgpack.packb({"format": 99})
     with pytest.raises(tocsin.InputError, match="upgrade Tocsin"):
         make_monitor(1).restore(packed + zlib.crc32(packed).to_bytes(4, "little"))
 

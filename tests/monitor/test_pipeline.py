@@ -10,7 +10,7 @@ import pytest
 from support.monitor import eventful_rows
 from support.signals import make_monitor, story
 from tocsin.agent.learning.job import run_job
-from tocsin.agent.monitor import backlog
+from tocsin.agent.monitor import waiting_rows
 from tocsin.agent.monitor.baseline import MOST_VALUES, Baseline
 from tocsin.agent.monitor.blocking import feed_and_fit, fit_now
 from tocsin.agent.monitor.pipeline import Pipeline
@@ -65,7 +65,7 @@ def test_nor_does_a_restart_at_any_stage(detector):
 
 
 def test_rows_past_the_backlogs_bound_are_dropped_and_still_counted(monkeypatch):
-    monkeypatch.setattr(backlog, "MOST_VALUES", 2000)
+    monkeypatch.setattr(waiting_rows, "MOST_VALUES", 2000)
     slow = pipeline()
     for start in range(0, 1900, 100):
         slow.feed(block(start, start + 100))

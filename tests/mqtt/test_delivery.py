@@ -12,7 +12,7 @@ import pytest
 
 from support.broker import PATIENCE, wait_until
 from support.gateway import event, samples, state
-from tocsin.agent.mqtt.backlog import Backlog
+from tocsin.agent.mqtt.outbox_sender import OutboxSender
 
 EVENTS = "tocsin/gate/+/event"
 STATUS = "tocsin/gate/status"
@@ -214,7 +214,7 @@ def test_a_failure_on_the_network_thread_loses_nothing(broker, deliver, monkeypa
         failed.set()
         raise failure
 
-    monkeypatch.setattr(Backlog, "settle", fail)
+    monkeypatch.setattr(OutboxSender, "settle", fail)
     delivery.publish([event(0)])
     assert failed.wait(PATIENCE)
     delivery.publish([event(1)])
@@ -224,7 +224,7 @@ def test_a_failure_on_the_network_thread_loses_nothing(broker, deliver, monkeypa
 
 def test_a_stuck_network_thread_fails_the_watchdog(broker, deliver, monkeypatch):
     release = threading.Event()
-    monkeypatch.setattr(Backlog, "send", lambda _: release.wait())
+    monkeypatch.setattr(OutboxSender, "send", lambda _: release.wait())
     delivery = connected(deliver(broker.url))
     assert delivery.alive()
     monkeypatch.setattr("tocsin.agent.mqtt.link._STUCK_AFTER", 0.0)
@@ -293,7 +293,7 @@ def test_an_idle_link_sleeps(broker, deliver, monkeypatch):
     delivery.update("pump", state())
     broker.subscribe().wait("tocsin/gate/pump/state")
     turns = []
-    monkeypatch.setattr(Backlog, "send", lambda _: turns.append(1))
+    monkeypatch.setattr(OutboxSender, "send", lambda _: turns.append(1))
     for rows in range(50):
         delivery.update("pump", state(rows=rows))
         time.sleep(0.01)

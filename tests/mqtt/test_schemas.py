@@ -12,7 +12,7 @@ import pytest
 from jsonschema import ValidationError
 
 from support.schemas import SCHEMAS, validate
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.monitor.blocking import feed_and_fit
 from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.monitor.settings import read_monitor

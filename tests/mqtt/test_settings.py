@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.gateway import mqtt_settings
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.mqtt.settings import read_mqtt
 from tocsin.agent.mqtt.topics import as_filter
 from tocsin.kernels.errors import InputError

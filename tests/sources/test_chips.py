@@ -11,10 +11,10 @@ from contextlib import closing
 import pytest
 
 from support.sampling import mistakes_of, read_named, settings_of
+from tocsin.agent.sampling.scan import probe_i2c
 from tocsin.agent.sources._linux import ffi, lib
 from tocsin.agent.sources.chip import sensirion_crc
 from tocsin.agent.sources.contract import SourceError
-from tocsin.agent.sources.scan import probe_i2c
 
 
 class Ads1115:

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from support.sampling import mistakes_of, settings_of, write_tree
 from tocsin.agent.config.load import load_config
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.sampling.once import read_once
-from tocsin.agent.sources.table import SOURCES, read_source
+from tocsin.agent.sources.registry import SOURCES, read_source
 
 EXAMPLES = Path(__file__).parents[2] / "examples/sources"
 SECTIONS = [

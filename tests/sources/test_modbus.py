@@ -12,7 +12,7 @@ from support.broker import reserve_port, wait_until
 from support.modbus import Line, Server, build_server
 from support.sampling import Rig, mistakes_of, read_named, settings_of
 from tocsin.agent.cli.main import main
-from tocsin.agent.sources.modbus_link import Request, find_reply, with_crc
+from tocsin.agent.sources.modbus_transport import Request, find_reply, with_crc
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 from support.sampling import settings_of
-from tocsin.agent.sources import modbus, modbus_link
-from tocsin.agent.sources.modbus_link import with_crc
+from tocsin.agent.sources import modbus, modbus_transport
+from tocsin.agent.sources.modbus_transport import with_crc
 
 ADDRESSES = (0, 20, 40)
 CONFIG = 'type = "modbus"\nurl = "/dev/simulated"\ntimeout = "1s"\n' + "".join(
@@ -52,9 +52,9 @@ class SlowLine:
 def test_no_delay_makes_one_register_pass_for_another(monkeypatch, sparse):
     line = SlowLine(1, sparse)
     clock = SimpleNamespace(monotonic=lambda: line.now)
-    monkeypatch.setattr(modbus_link, "Port", lambda *_, **__: line)
-    monkeypatch.setattr(modbus_link.fcntl, "flock", lambda *_: None)
-    for module in (modbus, modbus_link):
+    monkeypatch.setattr(modbus_transport, "Port", lambda *_, **__: line)
+    monkeypatch.setattr(modbus_transport.fcntl, "flock", lambda *_: None)
+    for module in (modbus, modbus_transport):
         monkeypatch.setattr(module, "time", clock)
     reader = settings_of(CONFIG).source.open()
     right = wrong = missing = 0

@@ -14,20 +14,20 @@ import pytest
 
 from support.sampling import Rig
 from tocsin.agent.sampling import live
-from tocsin.agent.sampling.align import GRACE, Aligner, Lane
+from tocsin.agent.sampling.align import GRACE, Aligner, RowInbox
 from tocsin.agent.sampling.demand import Demand
 from tocsin.agent.sampling.health import Health
 from tocsin.agent.sampling.live import SECOND
 from tocsin.agent.sources import causes
 from tocsin.agent.sources.contract import Channel, Reader, Source, SourceError
-from tocsin.agent.sources.table import SourceSettings
+from tocsin.agent.sources.registry import SourceSettings
 from tocsin.agent.sources.window import Window
 
 TENTH = SECOND // 10
 
 
-def lane(name, period, readings, pushed=False, awaited=None):
-    made = Lane(SimpleNamespace(period=period, pushed=pushed, awaited=awaited))
+def inbox(name, period, readings, pushed=False, awaited=None):
+    made = RowInbox(SimpleNamespace(period=period, pushed=pushed, awaited=awaited))
     made.queue.extend((round(tick), (name,), [value]) for tick, value in readings)
     return made
 
@@ -37,8 +37,8 @@ def column(block, index=0):
 
 
 def test_a_slow_channel_appears_once_and_rows_come_at_the_fastest_rate():
-    fast = lane("f", TENTH, [(n * TENTH, n) for n in range(7)])
-    slow = lane("s", 25 * TENTH // 10, [(n * 2.5 * TENTH, n) for n in range(3)])
+    fast = inbox("f", TENTH, [(n * TENTH, n) for n in range(7)])
+    slow = inbox("s", 25 * TENTH // 10, [(n * 2.5 * TENTH, n) for n in range(3)])
     block = Aligner([fast, slow], ["f", "s"], None, 0).take(7 * TENTH, 0)
     assert column(block, 0) == [0, 1, 2, 3, 4, 5, 6, None]
     assert column(block, 1) == [0, None, None, 1, None, 2, None, None]
@@ -46,22 +46,22 @@ def test_a_slow_channel_appears_once_and_rows_come_at_the_fastest_rate():
 
 def test_a_slower_monitor_takes_the_newest_value_that_is_not_missing():
     readings = enumerate([0, 1, 2, 3, 4, 5, math.inf])
-    fast = lane("f", TENTH, [(n * TENTH, value) for n, value in readings])
+    fast = inbox("f", TENTH, [(n * TENTH, value) for n, value in readings])
     assert column(Aligner([fast], ["f"], 0.3, 0).take(6 * TENTH, 0)) == [0, 3, 5]
 
 
 def test_a_sender_that_jitters_across_row_edges_is_neither_doubled_nor_missing():
     chance = random.Random(1)
     arrivals = [(max(n + chance.uniform(-0.3, 0.3), 0) * TENTH, n) for n in range(1000)]
-    sender = lane("p", TENTH, arrivals, pushed=True)
+    sender = inbox("p", TENTH, arrivals, pushed=True)
     values = column(Aligner([sender], ["p"], None, 0).take(1000 * TENTH, 0))
     assert [value for value in values if value is not None] == list(range(1000))
     assert None not in values[10:]
 
 
 def test_a_row_waits_for_a_reading_under_way_but_not_for_a_hung_one():
-    fast = lane("f", TENTH, [(n * TENTH, n) for n in range(40)], awaited=40 * TENTH)
-    slow = lane("s", 50 * TENTH, [], awaited=0)
+    fast = inbox("f", TENTH, [(n * TENTH, n) for n in range(40)], awaited=40 * TENTH)
+    slow = inbox("s", 50 * TENTH, [], awaited=0)
     aligner = Aligner([fast, slow], ["f", "s"], None, 0)
     assert aligner.take(GRACE - 1, 0) is None
     assert aligner.due(GRACE - 1) == GRACE

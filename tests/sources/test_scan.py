@@ -12,10 +12,10 @@ from support.sampling import (
     write_tree,
 )
 from tocsin.agent.cli.main import main
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.sampling.once import read_once
-from tocsin.agent.sources.scan import scan
-from tocsin.agent.sources.table import read_source
+from tocsin.agent.sampling.scan import scan
+from tocsin.agent.sources.registry import read_source
 
 PROC = {
     "loadavg": "0.52 0.40 0.30 1/200 999",

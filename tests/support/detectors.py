@@ -6,8 +6,8 @@ import msgpack
 import numpy as np
 
 from support.runs import normal_rows, spending
+from tocsin.agent.learning.detectors.catalogue import DETECTORS
 from tocsin.agent.learning.detectors.fit import fit
-from tocsin.agent.learning.detectors.table import DETECTORS
 from tocsin.kernels import vector
 from tocsin.kernels.kernel import load
 

@@ -1,6 +1,6 @@
 """The real publisher without the rest of the daemon, and things to hand it."""
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.mqtt.settings import read_mqtt
 
 

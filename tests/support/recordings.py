@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.events import format_time
 from tocsin.agent.recordings.options import read_options
 from tocsin.agent.recordings.reader import open_recording

@@ -7,10 +7,10 @@ import time
 import tomllib
 from pathlib import Path
 
-from tocsin.agent.config.table import Table
+from tocsin.agent.config_table import Table
 from tocsin.agent.sampling.demand import Demand
 from tocsin.agent.sampling.sampler import Sampler
-from tocsin.agent.sources.table import read_source
+from tocsin.agent.sources.registry import read_source
 
 
 def _read(text, folder):

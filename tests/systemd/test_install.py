@@ -13,7 +13,7 @@ INSTALL = Path(__file__).parents[2] / "systemd" / "install"
 def make_wheel(folder, version, learning=""):
     files = {
         "tocsin/__init__.py": f"def main(): print('tocsin {version}')",
-        "tocsin/agent/learning/baseline.py": learning,
+        "tocsin/agent/learning/fit_charts.py": learning,
     }
     about = {
         "METADATA": f"Metadata-Version: 2.1\nName: tocsin\nVersion: {version}\n",

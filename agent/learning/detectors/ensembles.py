@@ -5,7 +5,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from tocsin.agent.learning.detectors.baseline import Baseline
+from tocsin.agent.learning.detectors.catalogue import DETECTORS
+from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import (
     Request,
     build,
@@ -14,7 +15,6 @@ from tocsin.agent.learning.detectors.request import (
     null_stream,
     tuned,
 )
-from tocsin.agent.learning.detectors.table import DETECTORS
 from tocsin.kernels.detector import Detector
 from tocsin.kernels.detectors.ensemble import Ensemble
 from tocsin.kernels.errors import InputError

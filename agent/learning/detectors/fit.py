@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tocsin.agent.learning.detectors.baseline import read_baseline
+from tocsin.agent.learning.detectors.catalogue import check_options, plain
+from tocsin.agent.learning.detectors.normal_state import read_baseline
 from tocsin.agent.learning.detectors.request import Request, build, calibrate, tuned
-from tocsin.agent.learning.detectors.table import check_options, plain
 from tocsin.kernels.detector import Detector
 from tocsin.kernels.errors import InputError
 from tocsin.thresholds.budget import Progress, choose_budget

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tocsin.agent.learning.detectors.baseline import Baseline
+from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.whitening import Whitening, whiten
 from tocsin.thresholds.streams import Array, Rng
 

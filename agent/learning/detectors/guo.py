@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tocsin.agent.learning.detectors.baseline import Baseline
+from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import Request, null_model
 from tocsin.agent.learning.detectors.whitening import whiten
 from tocsin.kernels.detector import Detector

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tocsin.agent.learning.detectors.baseline import Baseline
+from tocsin.agent.learning.detectors.catalogue import STATE_SPACE
+from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import Request, null_model
 from tocsin.agent.learning.detectors.state_space import (
     Filter,
@@ -14,7 +15,6 @@ from tocsin.agent.learning.detectors.state_space import (
     no_filter,
     steady_filter,
 )
-from tocsin.agent.learning.detectors.table import STATE_SPACE
 from tocsin.agent.learning.detectors.whitening import unit_direction, whiten
 from tocsin.kernels.detector import Detector
 from tocsin.kernels.detectors.cusum import ExpandingCusum, WindowCusum

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tocsin.agent.learning.detectors.baseline import Baseline
+from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import Request
 from tocsin.kernels.detector import Detector
 from tocsin.kernels.detectors.quanttree import Histogram, Pearson, QtEwma

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from tocsin.agent.learning.detectors.baseline import Baseline
-from tocsin.agent.learning.detectors.table import DETECTORS
+from tocsin.agent.learning.detectors.catalogue import DETECTORS
+from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.kernels.detector import Detector
 from tocsin.thresholds.budget import Budget, Progress
 from tocsin.thresholds.simulation import simulate

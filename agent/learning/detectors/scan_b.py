@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tocsin.agent.learning.detectors.baseline import Baseline
+from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import Request
 from tocsin.kernels.detector import Detector
 from tocsin.kernels.detectors.scan_b import ScanB

@@ -10,8 +10,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from tocsin.agent.learning.detectors.baseline import Baseline
 from tocsin.agent.learning.detectors.gaussians import fit_mixture
+from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import Request
 from tocsin.agent.learning.detectors.whitening import Whitening
 from tocsin.kernels.detector import Detector

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tocsin.agent.learning.detectors.baseline import Baseline
 from tocsin.agent.learning.detectors.bases import choose_basis, starting_rows, white_matrix
+from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import Request, null_model
 from tocsin.agent.learning.detectors.whitening import whiten
 from tocsin.kernels.detector import Detector

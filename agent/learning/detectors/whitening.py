@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tocsin.agent.learning.detectors.baseline import Baseline
+from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.kernels.detectors.whitened import Whitened
 from tocsin.kernels.errors import InputError
 from tocsin.thresholds.streams import Array

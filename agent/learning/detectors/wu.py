@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tocsin.agent.learning.detectors.baseline import Baseline
+from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import Request
 from tocsin.agent.learning.detectors.whitening import unit_direction, whiten
 from tocsin.kernels.detector import Detector

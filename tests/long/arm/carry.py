@@ -13,7 +13,7 @@ import numpy as np
 
 import tocsin
 from support.detectors import example
-from tocsin.agent.learning.detectors.table import DETECTORS
+from tocsin.agent.learning.detectors.catalogue import DETECTORS
 from tocsin.kernels import vector
 from tocsin.kernels.kernel import load
 

@@ -1,0 +1,47 @@
+"""When to save a monitor: often enough to lose little, and seldom enough for an SD card."""
+
+import math
+import time
+from collections.abc import Sequence
+
+from tocsin.agent.events import Event
+from tocsin.agent.rate_limit import RateLimit
+
+ROUTINE_SECONDS = 3600.0
+_RETRY_SECONDS = 30.0
+_LEARNING_STEPS = 10
+# No budget bounds these: a loose wire can give one every few rows.
+_CHATTER = frozenset({"sensor_fault", "sensor_ok", "limit_exceeded", "limit_ok"})
+_CHATTER_BURST = 30
+_CHATTER_PER_SECOND = 1 / 600
+
+
+class SaveSchedule:
+    def __init__(self, rows: int = 0, progress: float = 0.0) -> None:
+        self._chatter = RateLimit(_CHATTER_BURST, _CHATTER_PER_SECOND)
+        self.note_save(rows, progress, succeeded=True)
+
+    def note_save(self, rows: int, progress: float, succeeded: bool) -> None:
+        self._rows = rows
+        self._step = math.floor(progress * _LEARNING_STEPS)
+        self._owed = not succeeded
+        self._due = time.monotonic() + (ROUTINE_SECONDS if succeeded else _RETRY_SECONDS)
+        self._failed = not succeeded
+
+    def urgent(self, events: Sequence[Event]) -> bool:
+        """Whether to save before these events go out. If not, `due` catches up with them."""
+        if any(event["event"] not in _CHATTER for event in events) or self._chatter.admits():
+            return True
+        self._owed = True
+        return False
+
+    def due(self, rows: int, progress: float) -> bool:
+        if time.monotonic() >= self._due:
+            return self._owed or rows != self._rows
+        if self._failed:
+            return False
+        stepped = math.floor(progress * _LEARNING_STEPS) > self._step
+        return stepped or (self._owed and self._chatter.admits())
+
+    def behind(self, rows: int) -> bool:
+        return self._owed or rows != self._rows

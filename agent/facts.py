@@ -1,0 +1,63 @@
+"""What learning found, in plain values: the part of a model that is not in its kernels."""
+
+from dataclasses import dataclass, field
+
+from tocsin.agent.stored import Schema
+
+
+@dataclass
+class ChannelFacts:
+    # What is watched: "level", "updates", "rate", "switches" or "nothing".
+    aspect: str
+    readings: int
+    constant: bool = False
+    followed: bool = False
+    # The normal level and spread, and the usual forecast error, in the channel's own units.
+    typical: float = 0.0
+    spread: float = 0.0
+    noise: float = 0.0
+    # How much the level over a few readings usually differs from that just before.
+    sway: float = 0.0
+    step: float = 0.0
+    turn: float = 0.0
+    order: int = 0
+    period: float | None = None
+    tails: str | None = None
+    reshaped: bool = False
+    # How many runs of equal readings there were, and the longest; 0 if sticking cannot be told.
+    runs: int = 0
+    longest_run: int = 0
+    # A reading so far from all others that it may mark a missing one.
+    wild: float | None = None
+    # The baseline row near which the channel changed.
+    change_row: int | None = None
+    # How far each mean chart moves, at the most, for a step of one unit.
+    responses: list[float] = field(default_factory=list)
+
+
+@dataclass
+class LaneFacts:
+    channel: int
+    # The channels that a coupling's lane explains its own by; none for a channel's own lane.
+    partners: list[int]
+    readings: int
+    freedom: float
+
+
+@dataclass
+class Facts:
+    rows: int
+    # The factor on all thresholds that held-out baseline rows called for.
+    caution: float
+    channels: list[ChannelFacts]
+    lanes: list[LaneFacts]
+
+
+_CHANNEL = Schema(
+    ChannelFacts,
+    "aspect readings constant followed typical spread noise sway step turn order period tails "
+    "reshaped runs longest_run wild responses",
+    renamed={"upset": "change_row"},
+)
+_LANE = Schema(LaneFacts, "channel partners readings freedom")
+FACTS = Schema(Facts, "rows caution", nested={"channels": _CHANNEL, "lanes": _LANE})

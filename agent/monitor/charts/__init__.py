@@ -1,0 +1,1 @@
+"""The judge of single rows: forecasts, couplings and their charts."""

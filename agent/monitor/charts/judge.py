@@ -1,0 +1,193 @@
+"""Turns the crossings of a model's lanes into concerns, and says when each has ended."""
+
+import math
+
+from tocsin.agent.monitor.charts.disturbance import DISTURBANCE, MEASURED, REFILLED, Disturbance
+from tocsin.agent.monitor.charts.examine import (
+    accomplices,
+    as_read,
+    examine,
+    is_stuck,
+    present_level,
+)
+from tocsin.agent.monitor.charts.model import Model
+from tocsin.agent.monitor.finding import Finding
+from tocsin.agent.monitor.judge import Ending
+from tocsin.agent.monitor.wording import Notice, rounded
+from tocsin.agent.stored import Saved
+from tocsin.kernels.conditioning.charts import NAMES, RECALLED
+
+_MOST_RELAPSES = 3
+
+
+class ChartJudge:
+    """See `Judge`, which sets the terms."""
+
+    def __init__(self, model: Model, detector: str) -> None:
+        self._model, self._detector = model, detector
+        self._disturbances: dict[int, Disturbance] = {}
+        # By lane: its count of readings when it last recovered, and its relapses then.
+        self._recoveries: dict[int, tuple[int, int]] = {}
+        self._deaf = [False] * model.charts.lanes
+        self._standing = False
+
+    @property
+    def due(self) -> float:
+        return min((d.due for d in self._disturbances.values()), default=math.inf)
+
+    def concerns(self) -> list[Disturbance]:
+        return [d for d in self._disturbances.values() if not d.accepted]
+
+    def established(self) -> list[Disturbance]:
+        return [d for d in self.concerns() if d.age(self._model) >= 4 * MEASURED]
+
+    def closeness(self) -> float:
+        named = self._model.watch.named
+        if named is not None and not self._standing:
+            ratio = named.detector.statistic / (named.detector.threshold or math.inf)
+            return max(ratio, 0.0) if math.isfinite(ratio) else 0.0
+        lanes = range(self._model.charts.lanes)
+        heard = (lane for lane in lanes if lane in self._disturbances or not self._deaf[lane])
+        return max(map(self._ratio, heard))
+
+    def review(self, rows: int, spoke_at: int | None) -> list[Ending]:
+        crossed = self._crossed() if self._model.watch.alerted else []
+        for lane in crossed:
+            self._disturb(lane, rows, spoke_at)
+        due = [d for d in self._disturbances.values() if d.due <= rows]
+        return [ending for d in due if (ending := self._review(d, rows))]
+
+    def explain(self) -> tuple[list[Finding], Notice]:
+        owed = [d for d in self.concerns() if d.owed]
+        owed.sort(key=lambda d: self._blame(d.lane), reverse=True)
+        findings = [d.finding for d in owed]
+        known = {d.finding.channel for d in self.concerns()}
+        return findings + accomplices(self._model, findings[0], known), owed[0].evidence
+
+    def accept(self) -> list[Ending]:
+        endings = []
+        for disturbance in self.concerns():
+            channel, facts = disturbance.finding.channel, self._model.channel_of(disturbance.lane)
+            disturbance.accepted, disturbance.owed = True, False
+            endings.append(Ending(channel, disturbance.home_level, "accepted"))
+            readings = min(max(disturbance.age(self._model), 2), RECALLED)
+            level = present_level(self._model, channel, readings)
+            if facts.reshaped:
+                # Far out in its tail, a score map would flatten all that follows.
+                self._model.watch.recentre(channel, level - facts.typical)
+            facts.typical = level
+            disturbance.jolt(self._model)
+        return endings
+
+    def follow_alarm(self, standing: bool) -> None:
+        watch = self._model.watch
+        if self._standing and not standing and watch.named is not None:
+            watch.named.detector.reset()
+        self._standing = standing
+        watch.let_named_decide(not standing)
+        self._set_deaf()
+
+    def levels(self, channel: int, before: float) -> tuple[float, float]:
+        now = present_level(self._model, channel, MEASURED - REFILLED)
+        return as_read(self._model, channel, before), as_read(self._model, channel, now)
+
+    def _ratio(self, lane: int) -> float:
+        _, value, limit = self._model.charts.strongest(lane)
+        return abs(value) / limit
+
+    def _blame(self, lane: int) -> float:
+        """A broken coupling shows in all its members' lanes; the culprit also shows in its own."""
+        channel = self._model.facts.lanes[lane].channel
+        return self._ratio(lane) + self._ratio(channel) / 2 + is_stuck(self._model, lane)
+
+    def _crossed(self) -> list[int]:
+        lanes = [lane for lane, deaf in enumerate(self._deaf) if not deaf]
+        if self._model.watch.named is not None and not self._standing:
+            return sorted(lanes, key=self._blame)[-1:]
+        return [lane for lane in lanes if self._ratio(lane) > 1 or is_stuck(self._model, lane)]
+
+    def _disturb(self, lane: int, rows: int, spoke_at: int | None) -> None:
+        model = self._model
+        disturbance = self._disturbances.get(lane)
+        if disturbance is None or disturbance.accepted:
+            finding = examine(model, lane, from_normal=True)
+            kin = [d for d in self.concerns() if d.finding.channel == finding.channel]
+            recovered_at, relapses = self._recoveries.get(lane, (-RECALLED, 0))
+            relapsed = model.charts.seen(lane) - recovered_at < RECALLED
+            disturbance = self._disturbances[lane] = Disturbance(
+                lane,
+                list(model.charts.reference(lane)),
+                kin[0].home_level if kin else finding.level,
+                finding=finding,
+                alarmed_at=model.chart_size(lane),
+                born=model.charts.seen(lane),
+                relapses=min(relapses + 1, _MOST_RELAPSES) if relapsed else 0,
+                told=any(d.told for d in kin),
+                # What began before we last spoke is part of the fault that we spoke of.
+                owed=spoke_at is None or (not kin and finding.sample >= spoke_at),
+            )
+            disturbance.jolt(model)
+        else:
+            disturbance.cross_again(model)
+        disturbance.evidence = self._evidence(lane)
+        disturbance.schedule(model, rows)
+
+    def _review(self, disturbance: Disturbance, rows: int) -> Ending | None:
+        model, channel = self._model, disturbance.finding.channel
+        if disturbance.advance(model) and not disturbance.accepted:
+            others = (d for d in self.concerns() if d.finding.channel != channel)
+            disturbance.reconsider(model, alone=not any(d.is_away(model) for d in others))
+        outcome = disturbance.outcome(model)
+        if outcome is None:
+            disturbance.schedule(model, rows)
+            return None
+        del self._disturbances[disturbance.lane]
+        if disturbance.accepted:
+            return None
+        seen = model.charts.seen(disturbance.lane)
+        self._recoveries[disturbance.lane] = (seen, disturbance.relapses)
+        return Ending(channel, disturbance.home_level, outcome)
+
+    def _evidence(self, lane: int) -> Notice:
+        """What has just crossed which threshold."""
+        watch = self._model.watch
+        if watch.named is not None and not self._standing:
+            detector = watch.named.detector
+            source = {"detector": self._detector}
+            statistic, threshold = min(detector.statistic, 1e300), detector.threshold
+        elif is_stuck(self._model, lane):
+            source = {"detector": "auto", "chart": "repeats"}
+            statistic, threshold = watch.repeats(lane)
+        else:
+            chart, value, threshold = watch.charts.strongest(lane)
+            source, statistic = {"detector": "auto", "chart": NAMES[chart]}, abs(value)
+        numbers = {
+            "statistic": rounded(statistic, threshold),
+            "threshold": rounded(threshold, statistic),
+        }
+        return {**source, **numbers}
+
+    def _set_deaf(self) -> None:
+        """A coupling says nothing of its own while one of its members is disturbed."""
+        model = self._model
+        suspects = {d.finding.channel for d in self._disturbances.values()}
+        deaf = [False] * model.charts.lanes
+        for lane, facts in enumerate(model.facts.lanes):
+            if lane in self._disturbances:
+                deaf[lane] = self._disturbances[lane].stage != "tracking"
+            elif facts.partners and not suspects.isdisjoint([facts.channel, *facts.partners]):
+                deaf[lane] = True
+            elif self._deaf[lane]:
+                model.charts.clear(lane)
+            model.charts.silence(lane, deaf[lane])
+        self._deaf = deaf
+
+    def save(self) -> Saved:
+        return {
+            "disturbances": [DISTURBANCE.save(each) for each in self._disturbances.values()],
+            "recoveries": [[lane, *when] for lane, when in self._recoveries.items()],
+        }
+
+    def restore(self, saved: Saved) -> None:
+        self._disturbances = {d.lane: d for d in map(DISTURBANCE.load, saved["disturbances"])}
+        self._recoveries = {lane: (seen, count) for lane, seen, count in saved["recoveries"]}

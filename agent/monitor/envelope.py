@@ -1,0 +1,25 @@
+"""Makes an event of a notice: its id, device, monitor, row and time."""
+
+from hashlib import blake2b
+
+from tocsin.agent.events import SCHEMA, Event, format_time, to_json
+from tocsin.agent.monitor.wording import Notice
+
+
+class Envelope:
+    def __init__(self, device: str, monitor: str, salt: str) -> None:
+        self._device, self._monitor, self._salt = device, monitor, salt
+        # The events made so far, which goes into each id.
+        self.count = 0
+
+    def wrap(self, notice: Notice, sample: int, time: float) -> Event:
+        self.count += 1
+        body = {
+            "event": notice["event"],
+            "device": self._device,
+            "monitor": self._monitor,
+            "sample": sample,
+            "time": format_time(time),
+        } | notice
+        identity = f"{self._salt} {self.count} {to_json(body)}".encode(errors="replace")
+        return {"schema": SCHEMA, "id": blake2b(identity, digest_size=16).hexdigest()} | body

@@ -1,0 +1,91 @@
+"""Sets up the screen from a monitor's channels, gate and rules."""
+
+import math
+from collections.abc import Sequence
+
+from tocsin.agent.monitor.settings import Gate, MonitorSettings, names_channel
+from tocsin.agent.names import select, suggest
+from tocsin.agent.rows import MAX_CHANNELS
+from tocsin.kernels.conditioning.screen import MAX_MARKERS, Screen
+from tocsin.kernels.errors import InputError
+
+
+class Screening:
+    """`columns` are the screen's: the watched `names`, then the gate if it is not one of them."""
+
+    def __init__(self, settings: MonitorSettings, given: Sequence[str]) -> None:
+        self.names = _watched(settings, given)
+        self.columns = list(self.names)
+        gate = -1
+        if settings.gate:
+            name = _gate_column(settings, given)
+            self.columns = list(dict.fromkeys([*self.names, name]))
+            gate = self.columns.index(name)
+        self.screen = Screen(width=len(self.names), columns=len(self.columns), gate=gate)
+        self.apply(settings)
+
+    def apply(self, settings: MonitorSettings) -> None:
+        for pattern in settings.rules:
+            if not any(names_channel(pattern, name) for name in self.columns):
+                raise InputError(
+                    f'monitor {settings.name} has rules for "{pattern}", which is none of its '
+                    f"channels; {suggest(pattern, self.columns)}"
+                )
+        self.rules = rules = [settings.rules_for(name) for name in self.columns]
+        gate = settings.gate or Gate("")
+        wait = [0.0, 0.0]
+        if gate.wait:
+            wait[gate.wait.timed] = gate.wait.amount
+        self.screen.put(
+            markers=[[*r.missing, *[math.nan] * (MAX_MARKERS - len(r.missing))] for r in rules],
+            least=[r.valid[0] if r.valid else math.nan for r in rules],
+            most=[r.valid[1] if r.valid else math.nan for r in rules],
+            low=[_or_nan(r.low) for r in rules],
+            high=[_or_nan(r.high) for r in rules],
+            hysteresis=[r.hysteresis or 0.0 for r in rules],
+            gate_rule=[_or_nan(gate.above), _or_nan(gate.below), *wait],
+        )
+
+    def resume(self, screen: Screen, settings: MonitorSettings) -> None:
+        """Takes over a saved screen."""
+        if screen.arguments != self.screen.arguments:
+            raise ValueError("the screen has other columns")
+        self.screen = screen
+        self.apply(settings)
+
+    def inherit(self, old: "Screening") -> None:
+        """Takes over the dropouts and breaches of the columns that both have."""
+        for name in ("owed", "breach"):
+            known = dict(zip(old.columns, old.screen.get(name), strict=True))
+            self.screen.put(**{name: [known.get(column, 0) for column in self.columns]})
+
+
+def _or_nan(value: float | None) -> float:
+    return math.nan if value is None else value
+
+
+def _watched(settings: MonitorSettings, given: Sequence[str]) -> list[str]:
+    for pattern in settings.channels:
+        if not select([pattern], given):
+            raise InputError(
+                f'monitor {settings.name}: no channel matches "{pattern}"; '
+                f"{suggest(pattern, given)}"
+            )
+    names = select(settings.channels, given)
+    if len(names) > MAX_CHANNELS:
+        raise InputError(
+            f"monitor {settings.name} has {len(names)} channels, and {MAX_CHANNELS} is the most; "
+            "split it into several monitors"
+        )
+    return names
+
+
+def _gate_column(settings: MonitorSettings, given: Sequence[str]) -> str:
+    wanted = settings.gate.channel if settings.gate else ""
+    found = select([wanted], given)
+    if len(found) != 1:
+        raise InputError(
+            f'monitor {settings.name}: the gate "{wanted}" must be exactly one channel; '
+            f"{suggest(wanted, given)}"
+        )
+    return found[0]

@@ -4,6 +4,7 @@ A tag never changes. A class can move or be renamed by editing its line here, an
 not listed is scratch, which a kernel may add or drop freely. Any other change needs a migration.
 """
 
+from array import array
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -46,7 +47,8 @@ SCHEMAS = {
     "screen": Schema(
         "conditioning.screen.Screen",
         "markers least most low high hysteresis gate_rule last missed usual_gap gap_spread owed"
-        " breach seen admitted lost time tick usual_step clock admitted_clock opened",
+        " breach seen admitted lost time tick usual_step clock admitted_clock opened"
+        " silence longest_gap heard switched asleep",
     ),
     "watch": Schema(
         "conditioning.watch.Watch",
@@ -153,7 +155,16 @@ def _to_2(saved: Saved) -> Saved:
     if tag == "watch":
         arguments = _renamed(arguments, "referee", "named")
         arrays = _renamed(arrays, "refereed", "named_decides")
+    if tag == "screen":
+        arrays = arrays | _pace_of_1(arrays["usual_gap"])
     return {"kernel": tag, "arguments": arguments, "arrays": arrays}
+
+
+def _pace_of_1(usual_gaps: bytes) -> Saved:
+    """A sensor whose gap was known counts as long heard."""
+    heard = array("q", (1000 * (gap > 0) for gap in array("d", usual_gaps)))
+    zeros = dict.fromkeys(("silence", "switched"), bytes(len(usual_gaps)))
+    return zeros | {"longest_gap": usual_gaps, "heard": heard.tobytes(), "asleep": bytes(8)}
 
 
 def _renamed(table: Saved, old: str, new: str) -> Saved:

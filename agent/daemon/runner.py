@@ -91,6 +91,8 @@ class Runner:
                     return True
             if batch.gaps:
                 pipeline.expect_gaps(batch.gaps)
+            if batch.known:
+                pipeline.recall(batch.known)
             if self._recorder:
                 self._recorder.add(batch.block, pipeline.rows)
             events = pipeline.feed(batch.block)

@@ -27,6 +27,8 @@ class Collector:
         self._first_row = screen.admitted_rows
         self._first_second = screen.admitted_seconds
         self.rows = 0
+        # The rows that it takes for the channel that is read most often to have enough readings.
+        self._least = LEAST_BASELINE
         self.seconds = 0.0
         # Whether the rows came from a recording, so that the live ones do not follow on from them.
         self.recorded = False
@@ -40,9 +42,9 @@ class Collector:
         """Takes rows until the screen has news, the baseline is complete, or the feed ends."""
         rows, seconds = self.baseline.room, math.inf
         if not learn.timed:
-            rows = min(rows, int(learn.amount) - self.rows)
-        elif self.rows < LEAST_BASELINE:
-            rows = LEAST_BASELINE - self.rows
+            rows = min(rows, max(int(learn.amount), self._least) - self.rows)
+        elif self.rows < self._least:
+            rows = min(rows, self._least - self.rows)
         else:
             seconds = self._first_second + learn.amount * _ROUNDING
         values, lost = array("d"), array("q")
@@ -51,6 +53,18 @@ class Collector:
         self.rows = screen.admitted_rows - self._first_row
         if lost:
             self.seconds = screen.admitted_seconds - self._first_second
+            if self.progress(learn) == 1:
+                self._wait_for_readings()
+
+    def _wait_for_readings(self) -> None:
+        """Senders that each report in rows of their own fill many rows with few readings."""
+        values, width = self.baseline.values, self.baseline.width
+        most = 0
+        for column in range(width):
+            most = max(most, sum(value == value for value in values[column::width]))
+            if 2 * most >= len(self.baseline) or most >= LEAST_BASELINE:
+                return
+        self._least = math.ceil(self.rows * LEAST_BASELINE / max(most, 1))
 
     @classmethod
     def from_recording(
@@ -78,7 +92,7 @@ class Collector:
     def progress(self, learn: Span) -> float:
         """1 once the baseline is complete."""
         share = self.seconds / _ROUNDING if learn.timed else self.rows
-        return min(share / learn.amount, self.rows / LEAST_BASELINE, 1.0)
+        return min(share / learn.amount, self.rows / self._least, 1.0)
 
     def save(self) -> dict[str, Any]:
         return {
@@ -98,4 +112,6 @@ class Collector:
         )
         collector.rows, collector.seconds = int(saved["taken"][0]), float(saved["taken"][1])
         collector.recorded = bool(saved["recorded"])
+        if collector.rows >= LEAST_BASELINE and not collector.recorded:
+            collector._wait_for_readings()
         return collector

@@ -71,9 +71,10 @@ class Pipeline:
         return self._watcher.judge.closeness() if self._watcher else 0.0
 
     def expect_gaps(self, gaps: Mapping[str, float]) -> None:
-        """Tells the rows between a channel's readings, so that a dead one is known sooner."""
-        known = zip(self._screening.columns, self._screen.get("usual_gap"), strict=True)
-        self._screen.put(usual_gap=[gaps.get(name, gap) for name, gap in known])
+        self._screening.expect_gaps(gaps)
+
+    def recall(self, known: Mapping[str, float]) -> None:
+        self._screening.recall(known)
 
     def feed(self, block: Block) -> list[Event]:
         block = block.columns(self._order)

@@ -1,13 +1,16 @@
 """Sets up the screen from a monitor's channels, gate and rules."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from tocsin.agent.monitor.settings import Gate, MonitorSettings, names_channel
 from tocsin.agent.names import select, suggest
 from tocsin.agent.rows import MAX_CHANNELS
+from tocsin.agent.spans import Span
 from tocsin.kernels.conditioning.screen import MAX_MARKERS, Screen
 from tocsin.kernels.errors import InputError
+
+_LONG_HEARD = 1000
 
 
 class Screening:
@@ -44,7 +47,23 @@ class Screening:
             high=[_or_nan(r.high) for r in rules],
             hysteresis=[r.hysteresis or 0.0 for r in rules],
             gate_rule=[_or_nan(gate.above), _or_nan(gate.below), *wait],
+            allowed_rows=[_amount(r.silent_for, timed=False) for r in rules],
+            allowed_seconds=[_amount(r.silent_for, timed=True) for r in rules],
         )
+
+    def expect_gaps(self, gaps: Mapping[str, float]) -> None:
+        """Tells the rows between a channel's readings, so that a dead one is known sooner."""
+        usual, heard = self.screen.get("usual_gap"), self.screen.get("heard")
+        for column, name in enumerate(self.columns):
+            if name in gaps:
+                usual[column], heard[column] = gaps[name], max(heard[column], _LONG_HEARD)
+        self.screen.put(usual_gap=usual, heard=heard)
+
+    def recall(self, known: Mapping[str, float]) -> None:
+        """Takes last known values, which set the gate and the limits from the next row on."""
+        for column, name in enumerate(self.columns):
+            if name in known:
+                self.screen.recall(column, known[name])
 
     def resume(self, screen: Screen, settings: MonitorSettings) -> None:
         """Takes over a saved screen."""
@@ -62,6 +81,10 @@ class Screening:
 
 def _or_nan(value: float | None) -> float:
     return math.nan if value is None else value
+
+
+def _amount(span: Span | None, timed: bool) -> float:
+    return span.amount if span and span.timed == timed else 0.0
 
 
 def _watched(settings: MonitorSettings, given: Sequence[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """A monitor's settings, and how its section of the config gives them."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ class ChannelRules:
     high: float | None = None
     hysteresis: float | None = None
     wraps: float | None = None
+    silent_for: Span | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ class MonitorSettings:
             "false_alarm_every": self.budget,
             "accept_after": self.accept_after,
             "the gate's wait": self.gate.wait if self.gate else None,
+            **{f"silent_for of {name}": rules.silent_for for name, rules in self.rules.items()},
         }
         for key, span in spans.items():
             if span is not None and span.timed:
@@ -167,6 +170,7 @@ def _read_rules(table: Table) -> ChannelRules:
         high=table.number("high", None),
         hysteresis=table.number("hysteresis", None, least=0),
         wraps=table.number("wraps", None, least=1e-9),
+        silent_for=table.read("silent_for", _as_silence, None),
     )
     if rules.low is not None and rules.high is not None:
         if rules.low >= rules.high:
@@ -183,6 +187,17 @@ def _as_markers(given: object) -> tuple[float, ...]:
     if len(markers) > MAX_MARKERS:
         raise InputError(f"takes at most {MAX_MARKERS} numbers; use valid for a whole range")
     return markers
+
+
+def _as_silence(given: object) -> Span:
+    if given == "forever":
+        return Span(math.inf)
+    try:
+        return parse_span(given)
+    except InputError:
+        raise InputError(
+            f'cannot be {given!r}; write a time such as "25h", a number of rows, or "forever"'
+        ) from None
 
 
 def _as_range(given: object) -> tuple[float, float]:

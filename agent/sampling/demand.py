@@ -35,6 +35,8 @@ class Batch:
     ended: bool = False
     # In a live monitor's first batch: the rows between a column's readings, where that is certain.
     gaps: Mapping[str, float] | None = None
+    # Last known values, such as retained ones, which set gates and limits but are no readings.
+    known: Mapping[str, float] | None = None
 
 
 def check_demand(demand: Demand, sources: Mapping[str, SourceSettings]) -> list[str]:

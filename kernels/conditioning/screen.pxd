@@ -24,6 +24,8 @@ cdef class Screen(Kernel):
     # By column: the screened row, and the last good reading.
     cdef double* row
     cdef double* last
+    # A value that limits are held against until the next reading, or NaN.
+    cdef double* standing
 
     # One item each. `seen` counts all rows, `admitted` those that passed the gate with a reading.
     cdef int64_t* seen
@@ -38,6 +40,7 @@ cdef class Screen(Kernel):
     cdef bint news
 
     cdef bint admit(self, const double* values, double time, double tick) noexcept nogil
+    cdef inline void _note_gaps(self, bint opened, double step) noexcept nogil
 
 
 cdef inline int64_t take_lost(Screen screen) noexcept nogil:

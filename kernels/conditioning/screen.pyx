@@ -4,7 +4,13 @@ cimport cython
 from libc.math cimport NAN, isnan
 
 from tocsin.kernels.conditioning.clock cimport ENDLESS, advance
-from tocsin.kernels.conditioning.dropouts cimport note_miss, note_reading
+from tocsin.kernels.conditioning.dropouts cimport (
+    count_reading,
+    holds_value,
+    note_miss,
+    note_reading,
+    note_shut_row,
+)
 from tocsin.kernels.conditioning.gate cimport is_open, pass_gate
 from tocsin.kernels.conditioning.limits cimport check_limits
 from tocsin.kernels.conditioning.validity cimport MARKERS, bounded, valid
@@ -32,6 +38,14 @@ cdef class Screen(Kernel):
         self.dropouts.usual_gap = self.reals("usual_gap", columns)
         self.dropouts.gap_spread = self.reals("gap_spread", columns)
         self.dropouts.owed = self.integers("owed", columns)
+        self.dropouts.silence = self.reals("silence", columns)
+        self.dropouts.longest_gap = self.reals("longest_gap", columns)
+        self.dropouts.heard = self.integers("heard", columns)
+        self.dropouts.switched = self.integers("switched", columns)
+        self.dropouts.asleep = self.reals("asleep", 1)
+        self.dropouts.allowed_rows = self.reals("allowed_rows", columns)
+        self.dropouts.allowed_seconds = self.reals("allowed_seconds", columns)
+        self.standing = self.reals("standing", columns)
         self.limits.breach = self.integers("breach", columns)
         self.seen = self.integers("seen", 1)
         self.admitted = self.integers("admitted", 1)
@@ -43,6 +57,7 @@ cdef class Screen(Kernel):
         self.admitted_clock = self.reals("admitted_clock", 1)
         self.gate.opened = self.reals("opened", 2)
         self.put(last=[NAN] * columns, time=[NAN], tick=[NAN], opened=[-1, 0])
+        self.put(standing=[NAN] * columns)
 
     cdef int refresh(self) except -1:
         rules = ("markers", "least", "most", "low", "high")
@@ -54,7 +69,7 @@ cdef class Screen(Kernel):
         """Screens one row into `row`. True if it is to be learnt from or scored."""
         cdef Py_ssize_t j
         cdef double value, step = advance(&self.clock, tick, self.lost)
-        cdef bint any_fresh = False
+        cdef bint opened, any_fresh = False
         self.seen[0] += 1
         self.time[0] = time
         for j in range(self.columns):
@@ -62,18 +77,21 @@ cdef class Screen(Kernel):
             if self.has_rules:
                 value = valid(&self.validity, j, value)
             self.row[j] = value
-            if isnan(value):
-                self.news |= note_miss(&self.dropouts, j)
-            else:
+            if not isnan(value):
+                count_reading(&self.dropouts, j, value, self.last[j])
                 self.last[j] = value
                 any_fresh |= j < self.width
-                self.news |= note_reading(&self.dropouts, j)
-        if not pass_gate(&self.gate, self.last, step):
+                if self.has_rules:
+                    self.standing[j] = value if holds_value(&self.dropouts, j, value) else NAN
+        opened = pass_gate(&self.gate, self.last, step)
+        self._note_gaps(opened, step)
+        if not opened:
             self.lost[0] = ENDLESS
             return False
         if self.has_rules:
             for j in range(self.width):
-                self.news |= check_limits(&self.limits, j, self.row[j])
+                value = self.standing[j] if isnan(self.row[j]) else self.row[j]
+                self.news |= check_limits(&self.limits, j, value)
         if not any_fresh:
             self.lost[0] += 1
             # The rows between a slow sensor's readings take time too; those of a dropout do not.
@@ -83,6 +101,30 @@ cdef class Screen(Kernel):
         self.admitted[0] += 1
         self.admitted_clock[0] += step
         return True
+
+    cdef inline void _note_gaps(self, bint opened, double step) noexcept nogil:
+        cdef Py_ssize_t j, gate = self.gate.column
+        cdef bint timed = self.clock.usual_step[0] > 0
+        # A gate that has never been read is not known to be shut.
+        if not opened and not isnan(self.last[gate]):
+            self.news |= note_shut_row(
+                &self.dropouts, self.row, self.columns, gate, self.last[gate], step, timed
+            )
+            return
+        self.dropouts.asleep[0] = 0
+        for j in range(self.columns):
+            if isnan(self.row[j]):
+                self.news |= note_miss(&self.dropouts, j, self.last[j], step, timed)
+            else:
+                self.news |= note_reading(&self.dropouts, j)
+
+    def recall(self, Py_ssize_t column, double value):
+        """Takes a last known value, which sets the gate and the limits but is no reading."""
+        if not 0 <= column < self.columns:
+            raise IndexError(column)
+        value = valid(&self.validity, column, bounded(value))
+        if not isnan(value):
+            self.last[column] = self.standing[column] = value
 
     def skip(self, int64_t rows):
         """Counts rows that were dropped unseen."""

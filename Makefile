@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
-KERNELS := $(shell find agent kernels thresholds -name '*.p[xy][dx]' -o -name '*.h' -o -name '*.cdef')
+KERNELS := $(shell find agent kernels thresholds -name '*.pyx' -o -name '*.px[di]' -o -name '*.h' -o -name '*.cdef')
 NEED := scripts/need-packages
 export PATH := $(abspath $(BIN)):$(PATH)
 
@@ -41,7 +41,7 @@ test: build $(VENV)/.extra-test ## Run the tests
 lint: $(VENV)/.extra-test ## Check style, types and import layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $$(find kernels thresholds -name '*.pyx' -o -name '*.pxd')
+	$(BIN)/cython-lint $$(find kernels thresholds -name '*.pyx' -o -name '*.px[di]')
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 

@@ -32,7 +32,7 @@ from tocsin.agent.recordings.options import ReadOptions
 from tocsin.agent.recordings.reader import Recording, open_recording
 from tocsin.agent.replay.plans import Plan, name_columns, watch_only
 from tocsin.agent.replay.trial import Trial
-from tocsin.agent.rows import Block
+from tocsin.agent.rows import MAX_CHANNELS, Block
 from tocsin.agent.spans import Span
 from tocsin.kernels.errors import InputError
 
@@ -86,6 +86,8 @@ def run(options: argparse.Namespace) -> int:
 
         plans = _plan_config(config, recording) if config else [_plan_alone(recording, overrides)]
         plans = [_override(plan, overrides, options.channels) for plan in plans]
+        if not config:
+            _refuse_too_many(plans[0], recording)
         try:
             rows = _replay(plans, recording, blocks(), options.json)
         finally:
@@ -179,6 +181,15 @@ def _plan_alone(recording: Recording, overrides: dict[str, Any]) -> Plan:
             f"allowing one false alarm in {settings.budget}; change that with --false-alarm-every"
         )
     return Plan(settings, _DEVICE, {name: at for at, name in enumerate(recording.channels)})
+
+
+def _refuse_too_many(plan: Plan, recording: Recording) -> None:
+    names = select(plan.settings.channels, recording.channels)
+    if len(names) > MAX_CHANNELS:
+        raise InputError(
+            f"{recording.path}: {len(names)} channels are more than the {MAX_CHANNELS} that a "
+            f'monitor watches; choose some, as in --channels "{names[0]},{names[1]}"'
+        )
 
 
 def _override(plan: Plan, overrides: dict[str, Any], channels: str | None) -> Plan:

@@ -16,14 +16,14 @@ from tocsin.agent.recordings.timing import Timing
 from tocsin.agent.rows import Block
 from tocsin.kernels.text.lines import next_jump
 
-_HOUR = 3600.0
+HOUR = 3600.0
 # Zones change their offset only on a quarter of an hour.
 _QUARTER = 900
 _EPOCH = datetime(1970, 1, 1)
 # A fall of fewer steps than this is rows out of order, not a clock that was set.
 _DISORDER_STEPS = 5
 # A clock that was never set starts in 1970 or 2000.
-_UNSET_LEAP = 3650.0 * DAY
+UNSET_LEAP = 3650.0 * DAY
 
 
 class Localiser:
@@ -70,7 +70,7 @@ class Ticker:
     def ticks(self, times: array[float]) -> array[float]:
         known = len(self._recent)
         series = self._recent + times
-        most = _HOUR / 2 if self._wall else _UNSET_LEAP
+        most = HOUR / 2 if self._wall else UNSET_LEAP
         ticks = array("d")
         start = known
         while start < len(series):
@@ -101,7 +101,7 @@ class Ticker:
                 "durations allow for it; for true times give "
                 f"{how_to_set('timezone', 'Europe/Berlin')}"
             )
-        elif step > _UNSET_LEAP and self._timing.dated and 0 < self._step <= DAY:
+        elif step > UNSET_LEAP and self._timing.dated and 0 < self._step <= DAY:
             self._offset = self._highest + self._step - after
             self._notes.say(
                 f"the clock leaps from {_show(before)} to {_show(after)}, as when it is first set; "
@@ -112,21 +112,35 @@ class Ticker:
                 self._offset = self._highest + self._step - after
             if not self._fell:
                 place = _show(before) if self._timing.dated else f"{before:g} s"
-                self._notes.say(f"time runs backwards after {place}; rows keep the file's order")
+                self._notes.say(
+                    f"time runs backwards after {place}; rows keep the file's order; to sort them "
+                    f"give {how_to_set('row_order', 'time')}, or name a column that tells "
+                    "devices apart with --series-column"
+                )
             self._fell = True
         elif step:
             self._step = step
 
     def _daylight_shift(self, before: float, step: float) -> float:
-        if not self._wall or not 0 < self._step <= _HOUR:
+        if not self._wall or not 0 < self._step <= HOUR:
             return 0.0
-        shift = _HOUR if step > self._step else -_HOUR
+        shift = HOUR if step > self._step else -HOUR
         if abs(step - self._step - shift) > min(self._step + 1, _QUARTER):
             return 0.0
-        # Clocks are changed in spring and autumn, in the small hours of a Sunday.
-        moment = _as_datetime(before + self._step + _HOUR)
-        seasonal = moment.month in (3, 4, 9, 10, 11) and moment.weekday() == 6 and moment.hour <= 5
-        return shift if seasonal else 0.0
+        return shift if is_change_night(before + self._step) else 0.0
+
+
+def is_change_night(wall: float) -> bool:
+    """Clocks are changed in spring and autumn, in the small hours of a Sunday."""
+    moment = _as_datetime(wall + HOUR)
+    return moment.weekday() == 6 and moment.hour <= 5 and moment.month in (3, 4, 9, 10, 11)
+
+
+def localised(blocks: Iterable[Block], zone: tzinfo) -> Iterator[Block]:
+    fixed = zone.utcoffset(None)
+    localise = Localiser(zone) if fixed is None else (-fixed.total_seconds()).__add__
+    for block in blocks:
+        yield replace(block, times=array("d", map(localise, block.times or ())))
 
 
 def evenly_timed(blocks: Iterable[Block], every: float) -> Iterator[Block]:

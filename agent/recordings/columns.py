@@ -8,11 +8,11 @@ from tocsin.agent.recordings import vocabulary
 from tocsin.agent.recordings.decimals import find_styles
 from tocsin.agent.recordings.grid import Grid
 from tocsin.agent.recordings.header import distinct
-from tocsin.agent.recordings.keys import changing_keys, possible_keys
+from tocsin.agent.recordings.keys import KeyFinder, changing_keys
 from tocsin.agent.recordings.kinds import is_numeric
 from tocsin.agent.recordings.notes import Notes, quote
 from tocsin.agent.recordings.numbers import MISSING, NumberStyle
-from tocsin.agent.recordings.options import ReadOptions
+from tocsin.agent.recordings.options import ReadOptions, find_named_columns
 from tocsin.agent.recordings.time_columns import TimeFinder
 from tocsin.agent.recordings.timing import Timing
 from tocsin.agent.recordings.vocabulary import is_called
@@ -38,6 +38,8 @@ class Columns:
     left_out: dict[int, str] = field(default_factory=dict)
     # The columns that say which series a row belongs to, where one file holds several.
     keys: list[int] = field(default_factory=list)
+    # Those of the keys that a name needs only where the others are alike.
+    qualifiers: list[int] = field(default_factory=list)
 
 
 def find_columns(grid: Grid, options: ReadOptions, notes: Notes) -> Columns:
@@ -53,8 +55,7 @@ def find_columns(grid: Grid, options: ReadOptions, notes: Notes) -> Columns:
         }
     rest = [at for at in range(len(names)) if at not in used and at not in columns.left_out]
     cells = {index: [c for c in layout.column(index) if c.lower() not in MISSING] for index in rest}
-    keys = possible_keys(grid, times.timing, cells)
-    columns.keys = changing_keys(grid, keys, cells)
+    keys = _find_keys(grid, columns, cells, options.series_column, notes)
     _look_further(grid, cells)
     reasons = {
         at: _why_not(grid, at, cells[at], at < min(used, default=0))
@@ -62,7 +63,11 @@ def find_columns(grid: Grid, options: ReadOptions, notes: Notes) -> Columns:
         if at not in columns.keys
     }
     reading = _reading_column(layout.names, rest, keys)
-    named = [index for index in keys if is_called(vocabulary.SERIES, names[index])]
+    named = [
+        index
+        for index in keys
+        if is_called(vocabulary.SERIES, names[index]) and index not in columns.qualifiers
+    ]
     if reading is not None and named:
         reasons |= {
             at: "a quality code" for at in reasons if is_called(vocabulary.QUALITY, names[at])
@@ -77,6 +82,26 @@ def find_columns(grid: Grid, options: ReadOptions, notes: Notes) -> Columns:
     columns.channels = find_styles(grid, chosen, names, options.decimal, notes, bool(columns.keys))
     columns.left_out |= {at: "mixes units" for at in chosen if at not in columns.channels}
     return columns
+
+
+def _find_keys(
+    grid: Grid, columns: Columns, cells: dict[int, list[str]], option: str | None, notes: Notes
+) -> list[int]:
+    """Sets the keys. Returns them, with any that would be keys if they ever changed."""
+    given = find_named_columns(option, columns.names, "series")
+    if given is not None:
+        columns.keys = sorted({index for index in given if index in cells})
+        return columns.keys
+    finder = KeyFinder(grid, columns.timing, cells)
+    named = finder.named()
+    keys = changing_keys(grid, named, cells)
+    # One model may have several channels and no id.
+    qualifiers = finder.qualifiers()
+    if keys or changing_keys(grid, qualifiers, cells):
+        columns.qualifiers = qualifiers
+    keys = [*keys, *columns.qualifiers]
+    columns.keys = sorted({*keys, *finder.shown_by_readings(keys, notes)})
+    return named
 
 
 def _note_near_misses(columns: Columns, cells: dict[int, list[str]], notes: Notes) -> None:

@@ -71,6 +71,8 @@ def _days(cell: str) -> dict[str, int]:
 
 def _declared(caption: str) -> str:
     """The order that a name such as "Date (MM/DD/YYYY)" spells out."""
+    if caption.startswith("(PDH-"):  # Windows Performance Monitor, in every country
+        return "mdy"
     match = re.search(r"\b([dmy])\1*[-/.]([dmy])\2*[-/.]([dmy])\3*\b", caption.lower())
     return "".join(match.groups()) if match else ""
 

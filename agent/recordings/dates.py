@@ -32,24 +32,29 @@ ZONES = (
     | {"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9}
     | {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
     | {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+    | {"akst": -9, "akdt": -8, "hst": -10, "awst": 8}
 )
 
 OFFSET = r"(?P<sign>[+-])(?P<hours>0?[0-9]|1[0-4])(?::?(?P<minutes>[0-5][0-9]))?(?![0-9])"
 _CLOCK = re.compile(
     r"(?<![0-9:])(?P<hour>[0-9]{1,4}):(?P<minute>[0-5]?[0-9])"
     r"(?::(?P<second>60|[0-5]?[0-9])(?:[.,](?P<fraction>[0-9]+)|:(?P<milli>[0-9]{3}))?)?(?![0-9:])"
-    rf"(?: ?(?P<half>[ap])(?:\.? ?m)?\b\.?)?(?: ?(?:utc|gmt)? ?{OFFSET})?"
+    r"(?: ?(?P<half>[ap])(?:\.? ?m)?\b\.?)?"
+    # After the name of a zone, a full offset has the last word.
+    rf"(?: ?(?:utc|gmt|(?:z|[a-z]{{2,4}}[tz])(?= ?[+-][0-9]{{2}}:?[0-9]{{2}}))? ?{OFFSET})?"
 )
 _COMPACT = re.compile(
     r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[ t_:-]?(\d\d)(\d\d)?(\d\d)?(\.\d+)?(z|[+-]\d{4})?)?", re.ASCII
 )
 _DOTTED_CLOCK = re.compile(r"(?<=\d)[ t_](\d\d?)([.-])(\d\d)(?:\2(\d\d))?(?![\d:])", re.ASCII)
+_FULL_DATE = r"\d{4}[-./]\d\d[-./]\d\d|\d\d[-./]\d\d[-./]\d{4}"
 # Forms that are rewritten as ordinary ones.
 _RESPELLINGS = [
     (re.compile(pattern), plain)
     for pattern, plain in {
         r"^(\d{4})[_:](\d\d)[_:](\d\d)": r"\1-\2-\3",
-        r"^(\d{4}-\d\d-\d\d)[-_ ](\d\d)[-_](\d\d)[-_](\d\d)$": r"\1 \2:\3:\4",
+        rf"^({_FULL_DATE})[-_. ](\d\d)[-_.](\d\d)[-_.](\d\d(?:\.\d+)?)$": r"\1 \2:\3:\4",
+        rf"^({_FULL_DATE})[-_.](\d\d)[-_.:](\d\d(?::\d\d)?)$": r"\1 \2:\3",
         r"([-/]\d{4}):(?=\d\d:)": r"\1 ",
         r"(?<![^ ])(\d\d?)h(\d\d)$": r"\1:\2",
         r"(?<=\d) (\d\d?) ?([ap]m)$": r" \1:00 \2",

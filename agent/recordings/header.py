@@ -14,25 +14,38 @@ from tocsin.kernels.errors import InputError
 
 _LINES_TRIED = 12
 _LONGEST_NAME = 200
+# "[Channel 1]", "Unit =m" or "Serial number: 7".
+_SETTING = re.compile(r"^\[[^\[\]]+\]$|(?<!\S)=|=(?!\S)|^[^:(\[]*[^\W\d] ?: +\S")
+_FILLERS = frozenset(("the", "of", "for", "is", "was", "by", "with", "and"))
 
 
 def choose_header(
     preamble: list[Record], sample: list[Record], profile: list[Kind], separator: str
-) -> Record | None:
+) -> tuple[Record | None, bool]:
+    """The header, and whether it is in doubt."""
     wanted = [index for index, kind in enumerate(profile) if kind in VALUES]
     nearest_first = preamble[: -_LINES_TRIED - 1 : -1]
-    merits = {}
-    for record in nearest_first:
+    merits, doubts = {}, {}
+    for place, record in enumerate(nearest_first):
         names = _aligned(record, profile, separator, _has_row_names(sample))
-        if len(names) > max(wanted, default=0) and not (record.comment and _is_prose(names)):
-            named = sum(bool(names[index]) for index in wanted)
-            fractions = all(re.fullmatch(r"-?\d*\.\d+\S*", names[index]) for index in wanted)
-            if 2 * named >= len(wanted) and not fractions:
-                merits[record.line] = _merit(names, profile) - record.comment / 2
+        if len(names) <= max(wanted, default=0) or (record.comment and _is_prose(names)):
+            continue
+        named = sum(bool(names[index]) for index in wanted)
+        fractions = all(re.fullmatch(r"-?\d*\.\d+\S*", names[index]) for index in wanted)
+        if 2 * named < len(wanted) or fractions or (separator == " " and _is_setting(record)):
+            continue
+        doubt = _is_doubtful(names, profile, nearest_first[:place])
+        # Any sentence or comment may have as many words as the table has columns.
+        loose = separator == " " or record.comment
+        if doubt and loose and (any(kind in TIMES for kind in profile) or _has_numbers(names)):
+            continue
+        merits[record.line] = _merit(names, profile) - record.comment / 2
+        doubts[record.line] = doubt
     if not merits:
         _refuse_split_decimals(nearest_first, sample, separator)
     candidates = [record for record in nearest_first if record.line in merits]
-    return max(candidates, key=lambda record: merits[record.line], default=None)
+    best = max(candidates, key=lambda record: merits[record.line], default=None)
+    return best, best is not None and doubts[best.line]
 
 
 def column_names(
@@ -43,11 +56,10 @@ def column_names(
     separator: str,
 ) -> list[str]:
     names = _aligned(header, profile, separator, _has_row_names(sample))
-    upper = [row.cells for row in preamble if row.line == header.line - 1 and not row.comment]
-    repeats = max(Counter(filter(None, names)).values(), default=0) > 1
-    if repeats and upper and len(upper[0]) == len(names) and any(upper[0][1:]):
-        # Names that repeat are told apart by the line of group names above them.
-        names = [f"{group} {name}" for group, name in zip(upper[0], names, strict=True)]
+    upper = next((row for row in preamble if row.line == header.line - 1), None)
+    if upper and upper.comment == header.comment:
+        groups = _upper_names(upper, header, names, separator)
+        names = [f"{group} {name}" for group, name in zip(groups, names, strict=True)]
     names = [tidy_name(name) for name in names]
     while names and not names[-1]:
         names.pop()
@@ -72,6 +84,70 @@ def distinct(names: Sequence[str]) -> list[str]:
         found.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
         taken.add(found[-1])
     return found
+
+
+def _upper_names(upper: Record, header: Record, names: list[str], separator: str) -> list[str]:
+    """The first halves of names that take two lines, or of names that repeat within groups."""
+    repeats = max(Counter(filter(None, names)).values(), default=0) > 1
+    none = [""] * len(names)
+    if separator != " ":
+        fits = len(upper.cells) == len(names) and any(upper.cells[1:]) and not upper.comment
+        return upper.cells if repeats and fits else none
+    spans, at = {}, 0
+    for index, name in enumerate(names):
+        if name and (start := header.text.find(name, at)) >= 0:
+            at = start + len(name)
+            spans[index] = (start, at)
+    groups, flush = none[:], 0
+    words = list(re.finditer(r"[^\s#]+", upper.text)) if spans else []
+    for word in words:
+        # The name that it overlaps most or is nearest to; of two, the later.
+        overlaps = {i: min(b, word.end()) - max(a, word.start()) for i, (a, b) in spans.items()}
+        index = max(reversed(overlaps), key=overlaps.__getitem__)
+        groups[index] = f"{groups[index]} {word[0]}".strip()
+        flush += word.start() == spans[index][0] or word.end() == spans[index][1]
+    # A title has single spaces between its words, wherever the columns are.
+    spread = len(words) > 1 and "  " in upper.text.strip() and not _is_setting(upper)
+    if spread and (repeats or (flush >= 0.8 * len(words) and 2 * len(words) >= len(names))):
+        return groups
+    return upper.cells if repeats and len(upper.cells) == len(names) else none
+
+
+def _is_setting(record: Record) -> bool:
+    return _SETTING.search(record.text.strip()) is not None
+
+
+def _names_time(names: list[str], profile: list[Kind]) -> bool:
+    pairs = zip(names, profile, strict=False)
+    return any(
+        is_called(HINTS_AT_TIME if kind in TIMES else ELAPSED, name)
+        for name, kind in pairs
+        if kind in VALUES
+    )
+
+
+def _is_doubtful(names: list[str], profile: list[Kind], below: list[Record]) -> bool:
+    """A real header names the time, or else holds just names and has only its units below it."""
+    if _names_time(names, profile):
+        return False
+    apart = any(
+        re.search(r"\w", row.text)
+        and ((row.comment and _has_numbers(row.cells)) or not _could_be_units(row, len(profile)))
+        for row in below
+    )
+    sentence = not _FILLERS.isdisjoint(names)
+    return apart or sentence or _has_numbers(names)
+
+
+def _could_be_units(row: Record, width: int) -> bool:
+    cells = [cell for cell in row.cells if cell.strip("#")]
+    return not _is_setting(row) and (len(row.cells) >= width or all(map(UNIT.fullmatch, cells)))
+
+
+def _has_numbers(names: list[str]) -> bool:
+    """Among words, that is: columns may all be numbered."""
+    kinds = [kind_of(name) for name in names if name.strip("#")]
+    return Kind.TEXT in kinds and any(kind in (Kind.NUMBER, *TIMES) for kind in kinds)
 
 
 def _has_row_names(sample: list[Record]) -> bool:
@@ -107,9 +183,10 @@ def _regrouped(tokens: list[str], text: str, profile: list[Kind]) -> list[str]:
     if len(tokens) <= len(profile) - shared:
         return tokens
     with_units = re.sub(r"\n(?=[(\[])", " ", "\n".join(tokens)).split("\n")
+    with_numbers = re.sub(r"\n(?=[0-9]{1,2}$)", " ", "\n".join(with_units), flags=re.M).split("\n")
     widely_parted = re.split(r"\s{2,}|\t", text.strip("# \t"))
     for count in (len(profile) - shared, len(profile), len(profile) - split_time):
-        for names in (tokens, with_units, widely_parted):
+        for names in (tokens, with_units, widely_parted, with_numbers):
             if len(names) == count:
                 return names
     return []

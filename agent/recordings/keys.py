@@ -1,45 +1,132 @@
 """Finding the columns that say which series or device a row belongs to."""
 
 from collections import Counter
+from functools import cache
 from itertools import groupby
 
 from tocsin.agent.recordings import vocabulary
 from tocsin.agent.recordings.grid import Grid
+from tocsin.agent.recordings.interleaving import readings_in, share_explained
 from tocsin.agent.recordings.kinds import is_numeric
+from tocsin.agent.recordings.notes import Notes, quote
+from tocsin.agent.recordings.numbers import PLAIN
+from tocsin.agent.recordings.options import how_to_set
 from tocsin.agent.recordings.timing import Timing
 from tocsin.agent.recordings.vocabulary import is_called
 
 _ENOUGH_RUNS = 20
+# The id of a message does not come back so often.
+_REGULAR = 5
+_NEVER = f"{vocabulary.READING}|units?.*|{vocabulary.QUALITY}"
+# So many columns are enough to judge by, and keep a very wide table quick to open.
+_COLUMNS_TRIED = 16
 
 
-def possible_keys(grid: Grid, timing: Timing | None, cells: dict[int, list[str]]) -> list[int]:
-    """The columns that could name a series: by their own name, or by taking turns."""
-    names, rows = grid.layout.names, grid.layout.sample
-    places = timing.columns if timing else ()
-    moments = [tuple(row.cells[at] for at in places if at < len(row.cells)) for row in rows]
-    crowded = timing is not None and len(set(moments)) <= 0.6 * len(rows)
-    numeric = [index for index, found in cells.items() if is_numeric(found)]
-    has_reading = any(is_called(vocabulary.READING, names[index]) for index in cells)
-    keys = []
-    for index, found in cells.items():
-        name, count = names[index], len(set(found))
-        if not found or is_called(f"{vocabulary.READING}|units?.*|{vocabulary.QUALITY}", name):
-            continue
-        few = 2 * count <= max(len(found), 2)
-        series = is_called(vocabulary.SERIES, name)
-        called = is_called(vocabulary.DEVICE, name) or (series and (has_reading or crowded))
-        if index in numeric:
-            whole = all(map(str.isdecimal, found))
-            keyed = whole and few and called and (crowded or is_called(vocabulary.LABEL, name))
-        else:
-            # Whatever their column is called, series show by sharing times or by a strict round.
-            rounds = count > 1 and found[count:] == found[:-count] and len(numeric) == 1
-            pairs = set(zip(moments, grid.layout.column(index), strict=True))
-            shared = crowded and len(pairs) >= 0.9 * len(rows)
-            keyed = (series and has_reading) or (few and (called or rounds or shared))
-        if keyed:
-            keys.append(index)
-    return keys
+class KeyFinder:
+    """`cells` are the first of each column that is no time, less the missing ones."""
+
+    def __init__(self, grid: Grid, timing: Timing | None, cells: dict[int, list[str]]) -> None:
+        self._layout, self._cells = grid.layout, cells
+        self._names, rows = grid.layout.names, grid.layout.sample
+        places = timing.columns if timing else ()
+        self._moments = [tuple(map(row.cell, places)) for row in rows]
+        self._crowded = timing is not None and len(set(self._moments)) <= 0.6 * len(rows)
+        self._numeric = [index for index, found in cells.items() if is_numeric(found)]
+        self._has_reading = any(is_called(vocabulary.READING, self._names[at]) for at in cells)
+        self._readings = cache(lambda index: readings_in(grid.layout.column(index)))
+
+    def named(self) -> list[int]:
+        """The columns that could name a series: by their own name, or by taking turns."""
+        return [index for index in self._cells if self._could_be_key(index)]
+
+    def qualifiers(self) -> list[int]:
+        """A radio sensor's id is unique only with its model and its channel."""
+        if not any(is_called("model", self._names[index]) for index in self._cells):
+            return []
+        return [at for at in self._cells if is_called(vocabulary.QUALIFIER, self._names[at])]
+
+    def shown_by_readings(self, keys: list[int], notes: Notes) -> list[int]:
+        """Any other column with which the readings of what passes for one device jump about."""
+        rows = self._layout.sample
+        devices = [tuple(map(row.cell, keys)) for row in rows]
+        busiest = Counter(devices).most_common(1)[0][0]
+        mine = [at for at, device in enumerate(devices) if device == busiest]
+        suspects = [at for at in self._cells if at not in keys and self._could_be_label(at)]
+        suspects.sort(key=self._numeric.__contains__)
+        for index in suspects[:_COLUMNS_TRIED]:
+            labels = [rows[at].cell(index) for at in mine]
+            others = [at for at in self._numeric if at != index and at not in keys]
+            columns = [
+                [self._readings(each)[at] for at in mine] for each in others[:_COLUMNS_TRIED]
+            ]
+            share = share_explained(labels, columns)
+            regular = _goes_round(labels) or self._shares_times(index)
+            worded = index not in self._numeric
+            # Numbers may be a reading that the others follow, unless their name says otherwise.
+            called = is_called(f"{vocabulary.DEVICE}|{vocabulary.SERIES}", self._names[index])
+            sure = (regular and share > 0 and worded) or (share > 0.5 and (worded or called))
+            name = self._names[index] or f"column{index + 1}"
+            if sure or (share > 0.5 and regular and self._crowded):
+                notes.say(
+                    f"{quote(name)} is taken to tell devices apart, as the readings follow it; "
+                    f"if it does not, give {how_to_set('series_column', 'none')}"
+                )
+                return [index]
+            if share > 0.5 or (worded and (share > 0 or (regular and len(set(labels)) > 1))):
+                notes.say(
+                    f"{quote(name)} may tell devices apart, whose readings are now mixed; "
+                    f"if it does, give {how_to_set('series_column', name)}"
+                )
+                break
+        return []
+
+    def _could_be_label(self, index: int) -> bool:
+        found = self._cells[index]
+        return 1 < len(set(found)) <= len(found) / 3 and not _has_fractions(found)
+
+    def _could_be_key(self, index: int) -> bool:
+        name, found = self._names[index], self._cells[index]
+        if is_called(_NEVER, name):
+            return False
+        series, label = is_called(vocabulary.SERIES, name), is_called(vocabulary.LABEL, name)
+        called = is_called(vocabulary.DEVICE, name)
+        # Within a nested object, a bare "id" may be anything's.
+        inner = name.rpartition(".")[2]
+        called |= (
+            inner != "id" and is_called(vocabulary.DEVICE, inner) and index not in self._numeric
+        )
+        called |= series and (self._has_reading or self._crowded)
+        if not found:
+            return called and label  # the first devices may have none
+        few = 2 * len(set(found)) <= max(len(found), 2)
+        # A radio also hears many devices just once, as they pass by.
+        few |= (
+            called
+            and label
+            and (bool(self.qualifiers()) or max(Counter(found).values()) >= _REGULAR)
+        )
+        if index in self._numeric:
+            # Some devices have a number, and others a hexadecimal one.
+            return not _has_fractions(found) and few and called and (self._crowded or label)
+        # Whatever their column is called, series show by sharing times or by a strict round.
+        rounds = _goes_round(found) and len(self._numeric) == 1
+        return (series and self._has_reading) or (
+            few and (called or rounds or self._shares_times(index))
+        )
+
+    def _shares_times(self, index: int) -> bool:
+        pairs = set(zip(self._moments, self._layout.column(index), strict=True))
+        return self._crowded and len(pairs) >= 0.9 * len(self._moments)
+
+
+def _goes_round(labels: list[str]) -> bool:
+    count = len(set(labels))
+    return 1 < count <= len(labels) / 2 and labels[count:] == labels[:-count]
+
+
+def _has_fractions(cells: list[str]) -> bool:
+    """Or signs, which no label has either."""
+    return any(PLAIN.fullmatch(cell.replace(",", ".")) and not cell.isalnum() for cell in cells)
 
 
 def changing_keys(grid: Grid, keys: list[int], cells: dict[int, list[str]]) -> list[int]:
@@ -57,8 +144,10 @@ def changing_keys(grid: Grid, keys: list[int], cells: dict[int, list[str]]) -> l
         for seen, more in zip(runs.values(), skimmed, strict=True):
             if len(seen) < _ENOUGH_RUNS:
                 seen += [cell for cell, _ in groupby([*seen[-1:], *more])][bool(seen) :]
+        if all(len(seen) >= _ENOUGH_RUNS for seen in runs.values()):
+            break
     for index, seen in runs.items():
-        usual = counts[index].most_common(1)[0][0]
+        usual = max(counts[index], key=counts[index].__getitem__, default="")
         seen = [cell for cell in seen if cell not in known]
         others = [cell for cell in seen if cell != usual]
         if len(others) > 1 or seen[-1:] == others != []:

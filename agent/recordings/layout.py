@@ -8,6 +8,7 @@ from itertools import islice, pairwise, zip_longest
 
 from tocsin.agent.recordings.header import choose_header, column_names
 from tocsin.agent.recordings.kinds import TIMES, VALUES, Kind, kind_of, usual_kind
+from tocsin.agent.recordings.notes import Notes
 from tocsin.agent.recordings.options import MAX_HEADER_LINE, how_to_set
 from tocsin.agent.recordings.records import Record
 from tocsin.kernels.errors import InputError
@@ -36,14 +37,30 @@ class Layout:
     preamble: list[Record] = field(default_factory=list)
     # The lines between the header and the data.
     units: list[Record] = field(default_factory=list)
+    # True where little speaks for the header but its width.
+    doubtful: bool = False
 
     def column(self, index: int) -> list[str]:
-        return [row.cells[index] if index < len(row.cells) else "" for row in self.sample]
+        return [row.cell(index) for row in self.sample]
 
-    def is_transposed(self) -> bool:
-        """True for a few long rows under no names, or under times or numbers."""
+    def note_doubts(self, header_given: bool, notes: Notes) -> None:
         named = sum(kind_of(name) is Kind.TEXT for name in self.names)
-        return len(self.names) > max(2 * named, 3 * len(self.sample), _LONG_ROW)
+        if len(self.names) > max(2 * named, 3 * len(self.sample), _LONG_ROW):
+            notes.say(
+                "the table seems to have a row for each channel, but each row is read as one "
+                "moment; if so, transpose it and save it again"
+            )
+        titles = [row.line for row in self.preamble if re.search(r"[^\W\d]", row.text)]
+        if titles and self.header_line is None and not header_given:
+            notes.say(
+                "no line above the rows clearly names the columns, so they are numbered; "
+                f"if one does, give its number, as in {how_to_set('header_line', titles[-1])}"
+            )
+        elif self.doubtful:
+            notes.say(
+                f"the names are taken from line {self.header_line}, which may be no header; "
+                f"give the right line, or {how_to_set('header_line', 0)}"
+            )
 
     def caption(self, index: int) -> str:
         """The column's name, with what the rows of units say of it."""
@@ -75,8 +92,9 @@ def find_layout(records: Iterable[Record], separator: str, header_line: int | No
     start = _find_start(lines, stretches[: stretches.index(body) + 1], profile, len(above))
     preamble = [line.record for line in lines[:start]]
     sample = _sample(lines, start, profile) or [line.record for line in body]
+    doubtful = False
     if header_line is None:
-        header = choose_header(preamble, sample, profile, separator)
+        header, doubtful = choose_header(preamble, sample, profile, separator)
     else:
         header = above[-1].record if above and above[-1].record.line == header_line else None
         if header is None and header_line:
@@ -87,7 +105,8 @@ def find_layout(records: Iterable[Record], separator: str, header_line: int | No
         return Layout([""] * _usual_width(sample, width), sample, first, None, preamble)
     names = column_names(header, preamble, sample, profile, separator)
     units = [row for row in preamble if row.line > header.line]
-    return Layout(names + [""] * (width - len(names)), sample, first, header.line, preamble, units)
+    names += [""] * (width - len(names))
+    return Layout(names, sample, first, header.line, preamble, units, doubtful)
 
 
 def _sample(lines: list[_Line], start: int, profile: list[Kind]) -> list[Record]:
@@ -180,7 +199,8 @@ def _find_start(
     width = Counter(len(line.kinds) for line in body).most_common(1)[0][0]
     rows = [line for line in body if _fits(line, profile)] or body
     # A short line at the very top is a serial number or a date, unless a header precedes it.
-    first = next(line for line in rows if _is_whole(line, width, lines) or line is rows[-1])
+    words = profile.count(Kind.TEXT) + profile.count(Kind.BLANK)
+    first = next(line for line in rows if _is_whole(line, width, words, lines) or line is rows[-1])
     start = lines.index(first)
     for stretch in reversed(earlier):
         rows = [line for line in stretch if _fits(line, profile) and len(line.kinds) == width]
@@ -198,10 +218,12 @@ def _find_start(
     return start + (start == 0 and _numbers_columns(lines))
 
 
-def _is_whole(line: _Line, width: int, lines: list[_Line]) -> bool:
+def _is_whole(line: _Line, width: int, words: int, lines: list[_Line]) -> bool:
+    """`words` is how many columns hold text."""
     above = lines[: lines.index(line)]
     named = any(other.wordy and _names_all(other.record, width) for other in above[-4:])
-    return named or 2 * len(line.kinds) > width
+    titled = len(line.kinds) < width and line.kinds.count(Kind.TEXT) > words
+    return named or (2 * len(line.kinds) > width and not titled)
 
 
 def _names_all(record: Record, width: int) -> bool:

@@ -1,31 +1,36 @@
 """What a sketch or a script prints: "10:24:33 temp=21.5 rh=40", or "10:24:33 -> 21.5,40"."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 
 from tocsin.agent.recordings.dates import parse_stamp
 from tocsin.agent.recordings.entries import Entry
 from tocsin.agent.recordings.header import distinct
 from tocsin.agent.recordings.json_lines import object_pairs
 from tocsin.agent.recordings.kinds import Kind, kind_of
-from tocsin.agent.recordings.layout import MAX_COLUMNS
+from tocsin.agent.recordings.layout import MAX_COLUMNS, SAMPLE_ROWS
 from tocsin.agent.recordings.notes import Notes
 from tocsin.agent.recordings.numbers import MISSING, PLAIN, parse_number
 from tocsin.agent.recordings.text import Text
 
+LEVELS = ("INFO", "DEBUG", "WARN", "WARNING", "ERROR")
+
 _LONGEST = 2000
 _LINES_TRIED = 10
 _LEADING_TIME = re.compile(r"\[?[0-9][0-9:./T_ ,+-]*(?<=[0-9])(?: ?[AP]M|Z)?\]?")
+_LEADING_UNIX = re.compile(r"[(\[]?([0-9]{10,19}(?:\.[0-9]+)?)[)\]]?(?![\w./])")
 _UP_TO_CLOCK = re.compile(
     r"\[?[\w ./-]{0,20}?[0-9]:[0-9]{1,2}(?::[0-9]{1,2}(?:[.,][0-9]+)?)?"
-    r"(?: ?[AP]M|Z|[+-][0-9:]{4,5}|(?<=[0-9]) 20[0-9]{2}(?= ))?\]?(?=:? )"
+    r"(?: ?[AP]M|Z|[+-][0-9:]{4,5}|(?<=[0-9]) 20[0-9]{2}(?= ))?\]?(?=:?[ \t])"
 )
-_UNIX_TIME = re.compile(r"[0-9]{10,19}(?:\.[0-9]+)?")
 _FRACTION = re.compile(r"(?<=:[0-9]{2})[.,][0-9]+")
 # A space, a colon or a dash, and the level that a logging library adds.
 _JOINT = re.compile(r":? +(?:- +)?(?:(?:INFO|DEBUG):? +(?:- +)?)?")
 _READING = re.compile(rf"{PLAIN.pattern}(?: ?[^\s\d.;|]{{1,5}})?")
 _ZONE = re.compile(r"[+-](?:0[0-9]|1[0-4](?:00|30|45)(?![0-9.]))")
+_SENDER = re.compile(r"\W*([^\W\d][\w./-]*)[:\]]? +(?=[^\W\d][\w./-]* *[=:])")
 _LIST = re.compile(r"[(\[]([^()\[\]]+)[)\]],?")
 _PAIR = re.compile(
     r"(?<![\w.])([^\W\d][\w./-]{0,40}(?: [^\W\d][\w./-]{0,40}){0,3}) *[=:] *"
@@ -37,7 +42,8 @@ _PAIR = re.compile(
 def is_log(head: bytes) -> bool:
     tail = head[-8192:].decode(errors="replace").split("\n")[-_LINES_TRIED:]
     lines = [line for line in tail if not _is_blank(line)]
-    return sum(_pairs(line) is not None for line in lines) > 0.7 * len(lines) and len(lines) > 1
+    senders = _has_senders(lines)
+    return sum(bool(_pairs(line, senders)) for line in lines) > 0.7 * len(lines) and len(lines) > 1
 
 
 def log_entries(text: Text, notes: Notes) -> Iterator[Entry]:
@@ -60,20 +66,27 @@ def _continues(row: dict[str, str], pairs: dict[str, str]) -> bool:
 
 
 def _lines(text: Text, notes: Notes) -> Iterator[tuple[int, dict[str, str]]]:
-    lines = (line for chunk in text.chunks() for line in chunk.splitlines())
-    for number, raw in enumerate(lines, 1):
-        line = raw.decode(errors="replace")
-        if pairs := _pairs(line):
+    senders = _has_senders([line for _, line in islice(text.lines(), SAMPLE_ROWS)])
+    for number, line in text.lines():
+        if pairs := _pairs(line, senders):
             yield number, pairs
         elif not _is_blank(line):
             notes.say(f"line {number} holds no named readings and is left out")
+
+
+def _has_senders(lines: list[str]) -> bool:
+    """True where different words stand before the same readings: "shed temp=4 rh=80"."""
+    found = (pairs for line in lines if (pairs := _pairs(line, True)) and "sender" in pairs)
+    shapes = {(pairs["sender"], frozenset(pairs) - {"sender", "time"}) for pairs in found}
+    shared = Counter(names for _, names in shapes if len(names) > 1)
+    return max(shared.values(), default=0) > 1
 
 
 def _is_blank(line: str) -> bool:
     return not line.rpartition(" ->")[2].strip()
 
 
-def _pairs(line: str) -> dict[str, str] | None:
+def _pairs(line: str, senders: bool) -> dict[str, str] | None:
     """None unless every digit of the line is accounted for."""
     if len(line) > _LONGEST or line.startswith("#"):
         return None
@@ -81,18 +94,24 @@ def _pairs(line: str) -> dict[str, str] | None:
         cells = [cell.strip("'\" ") for cell in listed[1].split(",")]
         if all(kind_of(cell) is not Kind.TEXT for cell in cells):
             return dict(_numbered(cells, 1))
-    time, rest = _split_time(line)
-    found = (time and _bare(rest)) or _in_json(rest) or _named(rest)
+    time, rest = split_time(line)
+    sender = _SENDER.match(rest) if senders else None
+    if sender and sender[1] not in LEVELS and (named := _named(rest[sender.end() :])):
+        found: list[tuple[str, str]] | None = [("sender", sender[1]), *named]
+    else:
+        found = (_bare(rest) if time else None) or _in_json(rest) or _named(rest)
     if not found:
         return None
     names, values = zip(*([("time", time)] if time else []), *found, strict=True)
     return dict(zip(distinct(names), values, strict=True))
 
 
-def _split_time(line: str) -> tuple[str, str]:
+def split_time(line: str) -> tuple[str, str]:
+    if unix := _LEADING_UNIX.match(line):
+        return unix[1], line[unix.end() :]
     for pattern in (_UP_TO_CLOCK, _LEADING_TIME):
         stamp = pattern.match(line)
-        if stamp and (parse_stamp(stamp[0]) or _UNIX_TIME.fullmatch(stamp[0])):
+        if stamp and parse_stamp(stamp[0]):
             return stamp[0], line[stamp.end() :]
     return "", line
 

@@ -23,11 +23,15 @@ class Notes:
         if len(self._said) < _MOST_NOTES:
             self._said[sentence] = None
 
-    def count(self, what: str, line: int, text: str) -> None:
+    def count(self, what: str, line: int, text: str, times: int = 1) -> None:
         """Counts one more of a kind, and keeps the first as its example."""
         if what not in self._tallies:
             self._tallies[what] = _Tally(f"line {line}: {quote(text)}")
-        self._tallies[what].count += 1
+        self._tallies[what].count += times
+
+    def count_unread(self, channel: str, line: int, text: str, times: int = 1) -> None:
+        what = "holds something that is not read as a number, and counts as missing"
+        self.count(f"{quote(channel)} {what}", line, text, times)
 
     def forget_counts(self) -> None:
         self._tallies.clear()

@@ -25,6 +25,8 @@ _DRESSED = re.compile(
     r"(?:[eEdD](?P<exponent>[+-]?[0-9]+))?(?P<after>[)-]?)"
     r" ?(?P<unit>(?:[^\W\d_]|[%°\u2030])(?:[^\W\d_]|[%°/ ]|(?<=m)[23]|(?<=s)2){0,9})?"
 )
+# Not zero of some unit.
+_HEXADECIMAL = re.compile("0[xX][A-Fa-f]")
 _LONGEST = 400
 
 
@@ -62,6 +64,8 @@ def parse_number(cell: str) -> Written | None:
         cell = re.sub("[\u2212\u2013]", "-", unicodedata.normalize("NFKC", cell))
     match = _DRESSED.fullmatch(cell) if len(cell) < _LONGEST else None
     if not match or (signs := match["sign"] + match["after"]) not in ("", "+", "-", "()"):
+        return None
+    if _HEXADECIMAL.match(cell):
         return None
     digits = match["digits"]
     marks = "".join(mark for mark, valid in _VALID.items() if valid.fullmatch(digits))

@@ -2,13 +2,15 @@
 
 import codecs
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Any
 
 from tocsin.agent.config_table import Table, as_choice, as_integer, as_text
+from tocsin.agent.names import suggest
 from tocsin.agent.recordings.dates import OFFSET, offset_seconds
+from tocsin.agent.recordings.notes import quote
 from tocsin.kernels.errors import InputError
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
@@ -28,6 +30,8 @@ class ReadOptions:
     date_order: str | None = None
     timezone: tzinfo | None = None
     sheet: str | None = None
+    series_column: str | None = None
+    row_order: str | None = None
 
 
 def read_options(table: Table) -> ReadOptions:
@@ -39,6 +43,24 @@ def how_to_set(key: str, value: object) -> str:
     written = value if isinstance(value, int) else f'"{value}"'
     flag = written if " " in str(value) else value
     return f"--{key.replace('_', '-')} {flag} (in a config: {key} = {written})"
+
+
+def named_columns(given: str | None, known: Sequence[str] = ()) -> list[str] | None:
+    """The names in an option that takes `a+b` or `none`."""
+    if given is None:
+        return None
+    if given in known and given != "none":
+        return [given]
+    return [] if given == "none" else [name.strip() for name in given.split("+")]
+
+
+def find_named_columns(given: str | None, names: Sequence[str], what: str) -> list[int] | None:
+    known = [name or f"column{index + 1}" for index, name in enumerate(names)]
+    wanted = named_columns(given, known)
+    for name in wanted or ():
+        if name not in known:
+            raise InputError(f"has no {what} column {quote(name)}; {suggest(name, known)}")
+    return None if wanted is None else [known.index(name) for name in wanted]
 
 
 def _named(choices: dict[str, str]) -> Callable[[object], str]:
@@ -95,4 +117,9 @@ OPTIONS: dict[str, tuple[Callable[[Any], Any], str]] = {
         "the zone of times that name none, such as Europe/Berlin or +02:00",
     ),
     "sheet": (as_text, "the sheet of a workbook"),
+    "series_column": (as_text, "what tells devices apart: a column, several joined by +, or none"),
+    "row_order": (
+        lambda value: as_choice(value, ("file", "time")),
+        "keep the rows in the order of the file, or sort them by time",
+    ),
 }

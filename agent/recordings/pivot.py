@@ -1,123 +1,105 @@
-"""Turning readings of many series, in any order, into rows in the order of time."""
+"""Turning the rows of many series, in any order, into a table in the order of time."""
 
+from __future__ import annotations
+
+import heapq
 import math
-import sqlite3
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from datetime import tzinfo
+from typing import NamedTuple
 
 from tocsin.agent.recordings.clocks import Localiser
-from tocsin.agent.recordings.header import distinct, tidy_name
 from tocsin.agent.recordings.layout import MAX_COLUMNS
-from tocsin.agent.recordings.series import Reading
+from tocsin.agent.recordings.notes import Notes
+from tocsin.agent.recordings.series import Series
+from tocsin.agent.recordings.sorting import HEAD, Sorter
 from tocsin.agent.recordings.wide import block_rows
 from tocsin.agent.rows import Block
-from tocsin.kernels.errors import InputError
+from tocsin.kernels.text.lines import RowFiller, make_records
 
 # Readings of different series share a row if they come within this many seconds.
 _TOGETHER = 1.0
 
 
-@dataclass
-class _Series:
-    number: int
-    localise: Localiser | None
-    earliest: float = math.inf
-    latest: float = -math.inf
-    last: float = math.nan
-    repeats: int = 0
-    count: int = 0
-    rose: bool = False
-    fell: bool = False
-    has_values: bool = False
+class _Tally(NamedTuple):
+    """What the times of one group did. The kernel has the same fields."""
 
-    def place(self, time: float) -> tuple[float, int, int]:
-        """The reading's true time, how many came before it at that time, and the series."""
-        time = self.localise(time) if self.localise else time
-        self.repeats = self.repeats + 1 if time == self.last else 0
-        self.rose, self.fell = self.rose or time > self.last, self.fell or time < self.last
-        self.earliest, self.latest = min(self.earliest, time), max(self.latest, time)
-        self.last = time
-        self.count += 1
-        return time, self.repeats, self.number
+    rows: float
+    earliest: float
+    latest: float
+    last: float
+    turn: float
+    rose: float
+    fell: float
 
 
 class Pivot:
-    """SQLite does the sorting in a temporary file, so memory stays flat."""
+    """Reads all of `series` once, into `sorter`."""
 
-    def __init__(self, readings: Iterable[Reading], zone: tzinfo | None) -> None:
-        self._series: dict[tuple[str, ...], _Series] = {}
-        self._store = sqlite3.connect("", check_same_thread=False)
-        try:
-            self._store.execute("CREATE TABLE readings (time REAL, repeat, series, value REAL)")
-            self._store.executemany(
-                "INSERT INTO readings VALUES (?, ?, ?, ?)", self._placed(readings, zone)
+    def __init__(self, series: Series, sorter: Sorter, zone: tzinfo | None, notes: Notes) -> None:
+        self._sorter, self._width = sorter, series.width
+        tallies, counts = self._store(series, zone)
+        readings, words = counts[::2], counts[1::2]
+        kept = [number for number, count in enumerate(readings) if count]
+        if len(kept) > MAX_COLUMNS:
+            notes.say(
+                f"of {len(kept):,} series, only the {MAX_COLUMNS:,} with most readings are read; "
+                "export fewer, or check what tells them apart with --series-column"
             )
-            self._store.execute("CREATE INDEX by_time ON readings (time, repeat, series, value)")
-        except sqlite3.Error as error:
-            self.close()
-            raise OSError(f"no room to sort a recording ({error}); set TMPDIR") from None
-        except BaseException:
-            self.close()
-            raise
-        names = dict(zip(self._series, distinct(_short_names(list(self._series))), strict=True))
-        self._kept = [series for series in self._series.values() if series.has_values]
-        self.channels = [names[key] for key, series in self._series.items() if series.has_values]
-        self.left_out = [name for name in names.values() if name not in self.channels]
-        self.shuffled = any(series.rose and series.fell for series in self._kept)
-        self.position = (0, sum(series.count for series in self._series.values()))
+            kept = sorted(heapq.nlargest(MAX_COLUMNS, kept, key=readings.__getitem__))
+        names = series.names()
+        self.channels = [names[number] for number in kept]
+        # Among several columns, a device need not have them all.
+        self.left_out = [
+            name
+            for name, count, said in zip(names, readings, words, strict=True)
+            if not count and (said or series.width == 1)
+        ]
+        self._places = array("d", [-1]) * len(names)
+        for place, number in enumerate(kept):
+            self._places[number] = place
+            if words[number]:
+                notes.count_unread(names[number], *series.wordy[number], int(words[number]))
+        used = [tallies[group] for group in {number // series.width for number in kept}]
+        self.shuffled = any(tally.rose and tally.fell for tally in used)
+        steps = [(t.latest - t.earliest) / (t.rows - 1) for t in used if t.rows > 1]
+        self._window = min([_TOGETHER, *(step / 2 for step in steps)])
+        self.position = (0, int(sum(tally.rows for tally in tallies)))
 
-    def _placed(
-        self, readings: Iterable[Reading], zone: tzinfo | None
-    ) -> Iterator[tuple[float, int, int, float]]:
-        for parts, time, value in readings:
-            if parts not in self._series:
-                if len(self._series) == MAX_COLUMNS:
-                    raise InputError(f"holds over {MAX_COLUMNS} series; export fewer")
-                self._series[parts] = _Series(len(self._series), Localiser(zone) if zone else None)
-            series = self._series[parts]
-            series.has_values |= not math.isnan(value)
-            yield *series.place(time), value
+    def _store(self, series: Series, zone: tzinfo | None) -> tuple[list[_Tally], array[float]]:
+        """Returns each group's tally, and the counts of readings and of words in each series."""
+        tallies, counts, fields = array("d"), array("d"), len(_Tally._fields)
+        localisers = defaultdict[float, Localiser](lambda: Localiser(zone)) if zone else None
+        number = 0
+        for block in series.blocks():
+            times = block.times or array("d")
+            if localisers is not None:
+                pairs = zip(block.values[series.width :: block.width], times, strict=True)
+                times = array("d", [localisers[group](time) for group, time in pairs])
+            more = len(series.keys) - len(tallies) // fields
+            tallies.frombytes(bytes(8 * more * fields))
+            counts.frombytes(bytes(8 * more * 2 * series.width))
+            records = array("d", bytes(8 * len(block) * (HEAD + block.width)))
+            make_records(block.values, times, number, series.in_turns, tallies, counts, records)
+            self._sorter.add(records)
+            number += len(block)
+        return [_Tally(*tallies[at : at + fields]) for at in range(0, len(tallies), fields)], counts
 
     def blocks(self) -> Iterator[Block]:
-        width = len(self._kept)
-        places = {series.number: place for place, series in enumerate(self._kept)}
-        steps = [(s.latest - s.earliest) / (s.count - 1) for s in self._kept if s.count > 1]
-        window = min([_TOGETHER, *(step / 2 for step in steps)])
-        blank = array("d", [math.nan]) * width
-        values, times = array("d"), array("d")
-        filled: set[int] = set()
-        query = self._store.execute(
-            "SELECT time, series, value FROM readings ORDER BY time, repeat"
-        )
-        for done, (time, number, value) in enumerate(query):
-            if number not in places:
-                continue
-            if not times or number in filled or time - times[-1] > window:
-                if len(times) == block_rows(width):
-                    self.position = (done, self.position[1])
-                    yield Block(width, values, times)
-                    values, times = array("d"), array("d")
-                values += blank
-                times.append(time)
-                filled.clear()
-            filled.add(number)
-            # SQLite keeps NaN as NULL.
-            values[places[number] - width] = math.nan if value is None else value
-        self.position = (self.position[1], self.position[1])
-        yield Block(width, values, times)
-
-    def close(self) -> None:
-        self._store.close()
-
-
-def _short_names(keys: list[tuple[str, ...]]) -> list[str]:
-    """The last part of each, after those of its other parts that tell it from its namesakes."""
-    namesakes: dict[str, list[set[str]]] = defaultdict(list)
-    for key in keys:
-        namesakes[key[-1]].append(set(key[:-1]))
-    common = {last: set.intersection(*others) for last, others in namesakes.items()}
-    parts = ([*(part for part in key[:-1] if part not in common[key[-1]]), key[-1]] for key in keys)
-    return [tidy_name(".".join(filter(None, name))) or "unnamed" for name in parts]
+        width, size = len(self.channels), HEAD + self._width + 1
+        filler = RowFiller(self._places, self._width, self._window)
+        times = array("d", bytes(8 * block_rows(width)))
+        blank = array("d", [math.nan]) * (width * len(times))
+        values, rows, before = blank[:], 0, 0
+        for records in self._sorter.sorted():
+            done, rows = filler.fill(records, 0, values, times, rows)
+            while done * size < len(records):
+                self.position = (before + done, self.position[1])
+                yield Block(width, values, times[:])
+                values = blank[:]
+                done, rows = filler.fill(records, done, values, times, 0)
+            before += done
+        self.position = (before, before)
+        yield Block(width, values[: rows * width], times[:rows])

@@ -1,13 +1,11 @@
 """Reading one record with care: telling data from all else, and noting what is passed over."""
 
-import math
-
 from tocsin.agent.recordings import vocabulary
 from tocsin.agent.recordings.columns import Columns
 from tocsin.agent.recordings.grid import Grid
 from tocsin.agent.recordings.kinds import VALUES, Kind, kind_of
 from tocsin.agent.recordings.notes import Notes, quote
-from tocsin.agent.recordings.numbers import MISSING, NumberStyle
+from tocsin.agent.recordings.numbers import MISSING
 from tocsin.agent.recordings.options import how_to_set
 from tocsin.agent.recordings.records import Record
 from tocsin.agent.recordings.vocabulary import is_called
@@ -63,17 +61,6 @@ class RecordReader:
             self.count_rows(1)
             return time
         return None
-
-    def reading(self, record: Record, index: int, style: NumberStyle, name: str) -> float:
-        cell = record.cells[index] if index < len(record.cells) else ""
-        value = style.read(cell)
-        if value is None:
-            what = (
-                f"{quote(name)} holds something that is not read as a number, and counts as missing"
-            )
-            self._notes.count(what, record.line, cell)
-            return math.nan
-        return value
 
     def _is_remark(self, record: Record) -> bool:
         """True for a header, a setting, a total or a message."""

@@ -21,6 +21,9 @@ class Record(NamedTuple):
     # False for a last line that has no line end, and so may have been cut off.
     ended: bool = True
 
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
     @property
     def filled(self) -> int:
         """The count of cells up to the last that holds anything."""

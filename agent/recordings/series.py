@@ -1,86 +1,108 @@
-"""The readings of a long table, where each line names the series that it belongs to."""
+"""What every recording of many series offers, and how its series are named."""
 
 import math
+from array import array
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from itertools import islice
 
-from tocsin.agent.recordings import vocabulary
-from tocsin.agent.recordings.columns import Columns
-from tocsin.agent.recordings.dates import parse_stamp
-from tocsin.agent.recordings.grid import Grid
-from tocsin.agent.recordings.layout import Layout
-from tocsin.agent.recordings.notes import Notes
-from tocsin.agent.recordings.numbers import WORDS, NumberStyle, parse_number
-from tocsin.agent.recordings.record_reader import RecordReader
-from tocsin.agent.recordings.timing import Stamps
+from tocsin.agent.recordings.header import distinct, tidy_name
+from tocsin.agent.rows import Block
+from tocsin.kernels.errors import InputError
 
-# The parts of a series' name, of which the last is always used; its time; its value.
-Reading = tuple[tuple[str, ...], float, float]
+# The parts of a name, of which the last is always used.
+Key = tuple[str, ...]
+# A series, a time, a value or else the word that stood in its place, and the line.
+Reading = tuple[Key, float, float | str, int]
 
-INFLUX_TIME = Stamps(columns=(0,), description="_time", universal=True)
-_NOT_TAGS = ("", "result", "table", "_start", "_stop", "_time", "_value", "_field")
+# Most of these may turn out to hold no numbers.
+_MOST_SERIES = 1 << 17
+_BLOCK_ROWS = 1024
 
 
-def is_influx(names: list[str]) -> bool:
-    return "_time" in names and "_value" in names
+class Series:
+    """Rows that each belong to a group, such as a device, and have `width` readings.
+
+    A series is one reading of one group, and has the number group * width + place.
+    """
+
+    width = 1
+    # True where the second row that a group has at some time goes with the others' second rows.
+    in_turns = True
+
+    def __init__(self) -> None:
+        self.keys: dict[Key, int] = {}
+        # The line and the text of the first word in a series.
+        self.wordy: dict[int, tuple[int, str]] = {}
+
+    def blocks(self) -> Iterator[Block]:
+        """One pass. Each row ends in its group's number, and infinity stands for a word."""
+        raise NotImplementedError
+
+    def names(self) -> list[str]:
+        """After the pass, a name for each series."""
+        return short_names(list(self.keys))
+
+    def description(self) -> str:
+        """What tells the series apart."""
+        return "field and tags"
+
+    def group(self, key: Key) -> int:
+        if key not in self.keys and len(self.keys) * self.width >= _MOST_SERIES:
+            raise InputError(f"holds over {_MOST_SERIES:,} series; export fewer")
+        return self.keys.setdefault(key, len(self.keys))
+
+    def word(self, series: int, line: int, text: str) -> float:
+        self.wordy.setdefault(series, (line, text))
+        return math.inf
 
 
-def has_influx_times(layout: Layout) -> bool:
-    """False once another program has rewritten them, which leaves an ordinary long table."""
-    stamps = map(parse_stamp, layout.column(layout.names.index("_time")))
-    return any(stamp and stamp.offset is not None for stamp in stamps)
+class NamedReadings(Series):
+    """Readings that each name their series in full."""
+
+    def __init__(self, readings: Iterator[Reading]) -> None:
+        super().__init__()
+        self._readings = readings
+
+    def blocks(self) -> Iterator[Block]:
+        while batch := list(islice(self._readings, _BLOCK_ROWS)):
+            values, times = array("d"), array("d")
+            for key, time, value, line in batch:
+                group = self.group(key)
+                values.append(self.word(group, line, value) if isinstance(value, str) else value)
+                values.append(group)
+                times.append(time)
+            yield Block(2, values, times)
 
 
-def influx_readings(grid: Grid, notes: Notes) -> Iterator[Reading]:
-    """Annotated CSV, whose tables may each have their own header."""
-    names, style = grid.layout.names, NumberStyle(".")
-    numeric: set[tuple[str, ...]] = set()
-    for record in grid.records():
-        if record.comment:
-            continue
-        if is_influx(record.cells):
-            names = record.cells
-            continue
-        row = dict(zip(names, record.cells, strict=False))
-        time = INFLUX_TIME.read([row.get("_time", "")])
-        if time is None or len(record.cells) < len(names):
-            notes.count("a damaged line is left out", record.line, record.text)
-            continue
-        tags = [row[name] for name in sorted(row) if name not in _NOT_TAGS]
-        parts, value = (*tags, row.get("_field", "value")), style.read(row["_value"])
-        if value is not None:
-            numeric.add(parts)
-        elif parts in numeric:
-            what = "a value is not read as a number, and counts as missing"
-            notes.count(what, record.line, row["_value"])
-        yield parts, time, math.nan if value is None else value
+def without_qualifiers(keys: list[Key], spare: list[bool]) -> list[Key]:
+    """Drops empty parts, and the `spare` ones where the others tell keys apart."""
+    mains = [
+        tuple(p for p, extra in zip(key, spare, strict=True) if p and not extra) for key in keys
+    ]
+    alike: dict[Key, set[tuple[int, str]]] = defaultdict(set)
+    for key, main in zip(keys, mains, strict=True):
+        alike[main].update(enumerate(key))
+    differing = {main: Counter(at for at, _ in parts) for main, parts in alike.items()}
+    return [
+        tuple(
+            part
+            for at, part in enumerate(key)
+            if part and not (spare[at] and main and differing[main][at] == 1)
+        )
+        for key, main in zip(keys, mains, strict=True)
+    ]
 
 
-def keyed_readings(grid: Grid, columns: Columns, notes: Notes) -> Iterator[Reading]:
-    record_reader = RecordReader(grid, columns, notes)
-    names = [columns.names[index] for index in columns.channels]
-    # "pump.flow" needs no ".value" after it, but a bare number says too little.
-    implied = [name for name in names if vocabulary.is_called(vocabulary.READING, name)][:1]
-    units: dict[tuple[str, ...], NumberStyle] = {}
-    for record in grid.records():
-        time = record_reader.admit(record)
-        if time is None or len(record.cells) <= max(columns.keys):
-            continue
-        key = tuple(record.cells[index] for index in columns.keys)
-        if key[-1].startswith("$RT_"):  # how WinCC marks its own starts and stops
-            notes.count("a line of the logger's own is left out", record.line, record.text)
-            continue
-        for name, (index, style) in zip(names, columns.channels.items(), strict=True):
-            parts = key if name in implied and not key[-1].isdecimal() else (*key, name)
-            cell = record.cells[index] if index < len(record.cells) else ""
-            if parts not in units and (number := parse_number(cell)):
-                units[parts] = replace(style, unit=number.unit)
-            # A series of words is no channel, and its cells are no mistakes.
-            if parts in units or cell.lower() in WORDS:
-                yield (
-                    parts,
-                    time,
-                    record_reader.reading(record, index, units.get(parts, style), parts[-1]),
-                )
-            else:
-                yield parts, time, math.nan
+def short_names(keys: list[Key]) -> list[str]:
+    """The last part of each, after those of its other parts that tell it from its namesakes."""
+    common: dict[str, set[str]] = {}
+    for key in keys:
+        common[key[-1]] = common.get(key[-1], set(key[:-1])).intersection(key[:-1])
+    short = [(*(part for part in key[:-1] if part not in common[key[-1]]), key[-1]) for key in keys]
+    uses = Counter(short)
+    return full_names([s if uses[s] == 1 else key for s, key in zip(short, keys, strict=True)])
+
+
+def full_names(keys: list[Key]) -> list[str]:
+    return distinct([tidy_name(".".join(filter(None, key))) or "unnamed" for key in keys])

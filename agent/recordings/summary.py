@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import filterfalse
 from typing import Any
 
 from tocsin.agent.events import format_time
 from tocsin.agent.rows import Block
+from tocsin.kernels.text.lines import readings_of
 
 
 @dataclass
@@ -18,8 +18,7 @@ class _Channel:
     least: float = math.inf
     most: float = -math.inf
 
-    def add(self, values: Sequence[float]) -> None:
-        readings = list(filterfalse(math.isnan, values))
+    def add(self, readings: list[float]) -> None:
         if not readings:
             return
         before, self.count = self.count, self.count + len(readings)
@@ -46,7 +45,7 @@ class Summary:
         self._rows += len(block)
         self._first, self._last = self._first or block, block
         for index, channel in enumerate(self._channels):
-            channel.add(block.values[index :: block.width])
+            channel.add(readings_of(block.values, index, block.width))
 
     def describe(self) -> dict[str, Any]:
         first, last = self._first, self._last

@@ -16,6 +16,8 @@ PIECE_BYTES = 1 << 17
 MAX_LINE_BYTES = 1 << 20
 MAX_CELL_LINES = 50
 
+_LINES_TRIED = 100
+_PADDING = " \t\ufeff\x1a"
 _GZIP = b"\x1f\x8b"
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 
@@ -66,6 +68,22 @@ class Text:
                 rest = rest[cut:]
         cut = rest.rfind(b"\n") + 1
         yield from filter(None, (rest[:cut], rest[cut:]))
+
+    def lines(self, notes: Notes | None = None) -> Iterator[tuple[int, str]]:
+        """Numbered and stripped. With `notes`, says so if the last one may have been cut off."""
+        number = 0
+        for chunk in self.chunks():
+            for line in chunk.decode(errors="replace").removesuffix("\n").split("\n"):
+                number += 1
+                yield number, line.strip(_PADDING)
+            if notes and not chunk.endswith(b"\n") and chunk[-1:].isdigit():
+                notes.say(f"line {number} has no line end, so its last number may be cut short")
+
+    def first_lines(self) -> list[str]:
+        """Some that are not blank, from the start and from further on."""
+        lines = [line.strip(_PADDING) for line in self.head.decode(errors="replace").split("\n")]
+        lines = [line for line in lines if line]
+        return lines[:: len(lines) // _LINES_TRIED + 1]
 
     def _utf8(self) -> Iterator[bytes]:
         if self.encoding == "utf-8":

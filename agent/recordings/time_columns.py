@@ -1,31 +1,29 @@
 """Finding the columns that give a row's time."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
-from datetime import timedelta, timezone, tzinfo
+from datetime import tzinfo
 from itertools import pairwise
 from math import isfinite
 
-from tocsin.agent.names import suggest
 from tocsin.agent.recordings import vocabulary
 from tocsin.agent.recordings.date_order import find_date_order
-from tocsin.agent.recordings.dates import DAY, OFFSET, ZONES, offset_seconds, parse_stamp
+from tocsin.agent.recordings.dates import DAY, ZONES, parse_stamp
 from tocsin.agent.recordings.grid import Grid
 from tocsin.agent.recordings.kinds import Kind, kind_of, usual_kind
 from tocsin.agent.recordings.notes import Notes, quote
 from tocsin.agent.recordings.numbers import NumberStyle
-from tocsin.agent.recordings.options import ReadOptions, how_to_set, parse_timezone
+from tocsin.agent.recordings.options import ReadOptions, find_named_columns, how_to_set
 from tocsin.agent.recordings.time_parts import find_packed_clock, find_parts
-from tocsin.agent.recordings.timing import Count, Parts, Serial, Stamps, Timing
+from tocsin.agent.recordings.timing import Count, Parts, Serial, Stamps, Timing, unbracketed
 from tocsin.agent.recordings.vocabulary import is_called
+from tocsin.agent.recordings.zones import find_zone, note_strange_zone
 from tocsin.kernels.errors import InputError
 
 # From 1990 to 2065, and from 1954 to 2119.
 _UNIX_SECONDS = (6.3e8, 3e9)
 _SERIAL_DAYS = (20_000, 80_000)
 _KINDS_TRIED = 60
-_PLACE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/-]+")
 
 
 class TimeFinder:
@@ -45,12 +43,13 @@ class TimeFinder:
         numeric = [index for index in kinds if kinds[index] is Kind.NUMBER]
         self._counts = [count for index in numeric if (count := self._count(index))]
         self._numbers = {index: self._cells[index] for index in numeric}
-        self._parts = find_parts(self._names, self._numbers)
+        self._parts = find_parts(grid, self._numbers, notes)
         self.timing = self._choose()
         self.columns = {*self._dates, *self._clocks, *(count.columns[0] for count in self._counts)}
         if self.timing:
             self.columns |= {*self.timing.columns, *self._parts.values()}
             self._note_unused_clock(self.timing)
+            self._note_uneven_count(self.timing)
         elif self._forced and self._cells:
             first = next(iter(self._cells.values()))[:1]
             raise InputError(
@@ -69,18 +68,24 @@ class TimeFinder:
                     "only their date; write times as 10:24:33"
                 )
 
+    def _note_uneven_count(self, timing: Timing) -> None:
+        """A count that leaps by the same amount at each hundred is a clock without its colon."""
+        if timing.dated or not isinstance(timing, Count):
+            return
+        cells = self._cells[timing.columns[0]]
+        numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) <= 6]
+        steps = [(b // 100 > a // 100, b - a) for a, b in pairwise(numbers) if b > a]
+        within, across = ({step for leap, step in steps if leap is kind} for kind in (False, True))
+        if len(within) == 1 and across and min(across) == min(within) + 40:
+            self._notes.say(
+                f"{quote(self._names[timing.columns[0]])} is read as time elapsed, but advances "
+                "unevenly, as times of day such as 0930 would; write those as 09:30, or give "
+                f"{how_to_set('time_column', 'none')}"
+            )
+
     def _candidates(self) -> list[int]:
-        given = self._options.time_column
-        if given is None:
-            return list(range(len(self._names)))
-        known = [name or f"column{index + 1}" for index, name in enumerate(self._names)]
-        if given == "none":
-            return []
-        wanted = [given] if given in known else [name.strip() for name in given.split("+")]
-        for name in wanted:
-            if name not in known:
-                raise InputError(f"has no time column {quote(name)}; {suggest(name, known)}")
-        return [known.index(name) for name in wanted]
+        given = find_named_columns(self._options.time_column, self._names, "time")
+        return list(range(len(self._names))) if given is None else given
 
     def _hinted(self, index: int) -> bool:
         return self._forced or is_called(vocabulary.HINTS_AT_TIME, self._names[index])
@@ -143,22 +148,22 @@ class TimeFinder:
         filled = (self._cells.get(index) or self._grid.layout.column(index) for index in columns)
         stamp = parse_stamp(" ".join(cells[0] for cells in filled))
         if stamp and stamp.strange_zone and not self._options.timezone:
-            self._notes.say(
-                f"the zone {quote(stamp.strange_zone.upper())} is unknown or has several meanings, "
-                f"so times are taken as UTC; give {how_to_set('timezone', 'America/Chicago')}"
-            )
+            note_strange_zone(stamp.strange_zone, self._notes)
         after = columns[-1] + 1
         millis = after < len(self._names) and is_called(vocabulary.MILLISECONDS, self._names[after])
         if millis:
             columns, roles = (*columns, after), ""
+        universal = bool(stamp and stamp.offset is not None)
+        # Times that name their zone leave no doubt for the header to raise.
+        zone = self._zone(columns, Notes() if universal else self._notes) if dated else None
         return Stamps(
             millis=millis,
             columns=columns,
             description=self._describe(columns, "" if dated else "times of day"),
             dated=dated,
             wraps=not dated,
-            universal=bool(stamp and stamp.offset is not None),
-            zone=self._zone(columns) if dated else None,
+            universal=universal,
+            zone=zone,
             roles=roles,
             order=self._order(columns[0], subdaily) if dated else "ymd",
         )
@@ -174,18 +179,8 @@ class TimeFinder:
     def _order(self, index: int, subdaily: bool) -> str:
         return find_date_order(self._grid, index, self._options.date_order, subdaily, self._notes)
 
-    def _zone(self, columns: tuple[int, ...]) -> tzinfo | None:
-        captions = " ".join(map(self._grid.layout.caption, columns))
-        if self._options.timezone:
-            return self._options.timezone
-        if place := _PLACE.search(captions):
-            with suppress(InputError):
-                return parse_timezone(place[0])
-        captions = captions.lower()
-        if offset := re.search(f"(?:utc|gmt) ?{OFFSET}", captions):
-            return timezone(timedelta(seconds=offset_seconds(offset)))
-        named = re.search(r"[(\[]([a-z]{3,4})[)\]]", captions)
-        return timezone(timedelta(hours=ZONES[named[1]])) if named and named[1] in ZONES else None
+    def _zone(self, columns: tuple[int, ...], notes: Notes) -> tzinfo | None:
+        return self._options.timezone or find_zone(self._grid.layout, columns, notes)
 
     def _describe(self, columns: tuple[int, ...], form: str) -> str:
         names = " + ".join(self._names[index] or f"column{index + 1}" for index in columns)
@@ -198,7 +193,9 @@ class TimeFinder:
             return None
         style = NumberStyle(self._options.decimal or ("," if "," in "".join(cells) else "."))
         values = [
-            value for value in map(style.read, cells) if value is not None and isfinite(value)
+            value
+            for value in (style.read(unbracketed(cell)) for cell in cells)
+            if value is not None and isfinite(value)
         ]
         if not values:
             return None
@@ -249,7 +246,7 @@ class TimeFinder:
         if 2 * len(days) <= len(values) or not ("dat" in caption or (long and whole)):
             return None
         description = self._describe(count.columns, "a spreadsheet's serial days")
-        zone = self._zone(count.columns)
+        zone = self._zone(count.columns, self._notes)
         return Serial(columns=count.columns, description=description, style=count.style, zone=zone)
 
     def _stopwatch(self, count: Count, rising: bool, steps: list[float]) -> Timing | None:
@@ -287,6 +284,6 @@ class TimeFinder:
             description=self._describe(columns, ""),
             parts=tuple(parts),
             order=order,
-            zone=self._zone(columns),
+            zone=self._zone(columns, self._notes),
         )
         return timing if timing.read(self._grid.layout.sample[0].cells) is not None else None

@@ -74,7 +74,8 @@ class Count(Timing):
     style: NumberStyle
 
     def _read(self, cells: list[str]) -> float | None:
-        number = self.style.read(cells[0]) if cells[0][-1:].isdigit() else None
+        cell = unbracketed(cells[0])
+        number = self.style.read(cell) if cell[-1:].isdigit() else None
         return None if number is None else number / self.per_second
 
 
@@ -120,6 +121,11 @@ class Parts(Timing):
             return days_since_1970(year, _whole(given["month"]), _whole(given["day"]))
         first, day = days_since_1970(year, 1, 1), _whole(given["yearday"])
         return first + day - 1 if first is not None and 1 <= day <= 366 else None
+
+
+def unbracketed(cell: str) -> str:
+    """Brackets make a reading negative, but only set off a time."""
+    return cell[1:-1].strip() if cell[:1] + cell[-1:] == "()" else cell
 
 
 def _whole(cell: str) -> int:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 
 def words(name: str) -> str:
@@ -10,6 +11,7 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|#", spaced.lower()))
 
 
+@lru_cache(maxsize=4096)
 def is_called(pattern: str, name: str) -> bool:
     return re.fullmatch(pattern, words(name)) is not None
 
@@ -71,8 +73,9 @@ SERIES = (
 DEVICE = (
     "(?:device|sensor|stations?|node|site|host|feed|logger|probe|location|room|machine|entity"
     "|statistic|series|metric|variable|parameter)(?: ?(?:name|id|no))?"
-    "|mac(?: address)?|id|measurement|tags"
+    "|mac(?: address)?|id|measurement|tags|topic|model|dev ?eui|friendly name|sender"
 )
+QUALIFIER = "model|channel"
 READING = "(?:var |tag |sensor )?(?:value|val|reading)|state|payload|wert|messwert|valeur|valor"
 
 QUALITY = ".*(?:validity|quality|flags?|checksum|status)"

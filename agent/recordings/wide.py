@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import tempfile
+import math
 from array import array
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterator
 
 from tocsin.agent.recordings.columns import COUNTER, EMPTY, LABEL, Columns
 from tocsin.agent.recordings.grid import Grid
@@ -27,9 +26,29 @@ def block_rows(width: int) -> int:
 
 def wide_blocks(grid: Grid, columns: Columns, notes: Notes) -> Iterator[Block]:
     """In the file's order, with the times as it shows them. All but the last are full."""
+
+    def reading(record: Record, index: int) -> float:
+        value = columns.channels[index].read(record.cell(index))
+        if value is None:
+            notes.count_unread(columns.names[index], record.line, record.cell(index))
+        return math.nan if value is None else value
+
+    def read(record: Record) -> list[float]:
+        return [reading(record, index) for index in columns.channels]
+
+    return scan_blocks(grid, columns, notes, make_scanner(grid, columns), read)
+
+
+def scan_blocks(
+    grid: Grid,
+    columns: Columns,
+    notes: Notes,
+    scanner: LineScanner | None,
+    read: Callable[[Record], list[float] | None],
+) -> Iterator[Block]:
+    """`read` gives the values of a row that the scanner leaves alone."""
     record_reader = RecordReader(grid, columns, notes)
-    scanner = _scanner(grid, columns)
-    width = len(columns.channels)
+    width = len(columns.channels) + bool(columns.keys)
     capacity = block_rows(width)
     values, times = array("d", bytes(8 * capacity * width)), array("d", bytes(8 * capacity))
     line, row = grid.layout.first_line, 0
@@ -44,10 +63,8 @@ def wide_blocks(grid: Grid, columns: Columns, notes: Notes) -> Iterator[Block]:
             if row < capacity and offset < len(chunk):
                 record, end = grid.splitter.read(chunk, offset, line)
                 line, offset = line + chunk.count(b"\n", offset, end), end
-                if (time := record_reader.admit(record)) is not None:
-                    values[row * width : (row + 1) * width] = _readings(
-                        record_reader, columns, record
-                    )
+                if (time := record_reader.admit(record)) is not None and (found := read(record)):
+                    values[row * width : (row + 1) * width] = array("d", found)
                     times[row] = time
                     row += 1
             if row == capacity:
@@ -57,40 +74,12 @@ def wide_blocks(grid: Grid, columns: Columns, notes: Notes) -> Iterator[Block]:
         yield Block(width, values[: row * width], times[:row])
 
 
-def runs_backwards(grid: Grid, columns: Columns) -> bool:
-    timing = columns.timing
-    if timing is None or not timing.dated:
-        return False
-    times = [time for row in grid.layout.sample if (time := timing.read(row.cells)) is not None]
-    falls, rises = (sum(sign * (a - b) > 0 for a, b in pairwise(times)) for sign in (1, -1))
-    return falls > 4 * rises
-
-
-def reverse(blocks: Iterator[Block]) -> Iterator[Block]:
-    """The rows from last to first, by way of a temporary file."""
-    with tempfile.TemporaryFile() as spool:
-        shapes = []
-        for block in blocks:
-            shapes.append((spool.tell(), len(block), block.width))
-            block.values.tofile(spool)
-            (block.times or array("d")).tofile(spool)
-        for place, rows, width in reversed(shapes):
-            spool.seek(place)
-            values, times = (
-                array("d", spool.read(8 * rows * width)),
-                array("d", spool.read(8 * rows)),
-            )
-            yield Block(width, values[::-1], times[::-1]).columns(range(width)[::-1])
-
-
-def _readings(record_reader: RecordReader, columns: Columns, record: Record) -> array[float]:
-    styles = columns.channels.items()
-    return array(
-        "d", [record_reader.reading(record, at, style, columns.names[at]) for at, style in styles]
-    )
-
-
-def _scanner(grid: Grid, columns: Columns) -> LineScanner | None:
+def make_scanner(
+    grid: Grid,
+    columns: Columns,
+    groups: dict[bytes, int] | None = None,
+    wordy: dict[int, tuple[int, str]] | None = None,
+) -> LineScanner | None:
     timing = columns.timing
     if timing and not timing.roles:
         return None
@@ -98,6 +87,7 @@ def _scanner(grid: Grid, columns: Columns) -> LineScanner | None:
     # Where there is no time, only a word in the first column marks a setting or a total.
     roles = {0: passed_over.get(columns.left_out.get(0, ""), "-")}
     roles |= {index: style.mark or "." for index, style in columns.channels.items()}
+    roles |= dict.fromkeys(columns.keys, "k")
     if not timing and roles[0] == "-":
         return None
     roles |= zip(timing.columns, timing.roles, strict=True) if timing else ()
@@ -109,4 +99,6 @@ def _scanner(grid: Grid, columns: Columns) -> LineScanner | None:
         timing.order if timing else "ymd",
         isinstance(timing, Stamps) and timing.universal,
         timing.per_second if timing else 1.0,
+        groups,
+        wordy,
     )

@@ -4,14 +4,18 @@ A child process does it: openpyxl is large and keeps all of a workbook's texts i
 the daemon can afford neither.
 """
 
+import os
+import re
 import resource
 import subprocess
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import IO, Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from tocsin.agent.names import suggest
 from tocsin.agent.printable import printable
@@ -23,6 +27,14 @@ from tocsin.kernels.errors import InputError
 _MAX_MEMORY = 1 << 30
 _MAX_ROWS = 1 << 20
 _ROWS_TRIED = 200
+_PIECE_BYTES = 1 << 20
+_NO_MEMORY = 3
+_EMPTY_CELL = re.compile(rb'<c r="[^>]*+(?:(?<=/)>|></c>)')
+_EMPTY_ROW = re.compile(rb'<row r="[^>]*+(?:(?<=/)>|></row>)')
+_ROW_FORMAT = re.compile(rb'(<row r="[0-9]+") [^>]*>')
+_TOO_LARGE = (
+    f"is a workbook too large to read in {_MAX_MEMORY >> 30} GiB of memory; export it as CSV"
+)
 
 
 def convert_workbook(file: IO[bytes], sheet: str | None, target: IO[bytes], notes: Notes) -> None:
@@ -30,7 +42,8 @@ def convert_workbook(file: IO[bytes], sheet: str | None, target: IO[bytes], note
     child = subprocess.run(command, stdin=file, stdout=target, stderr=subprocess.PIPE, check=False)
     said = printable(child.stderr.decode(errors="replace").strip().rpartition("\n")[2])
     if child.returncode:
-        raise InputError(said or "is a workbook too large to read; export it as CSV")
+        too_large = child.returncode == _NO_MEMORY or "MemoryError" in said or not said
+        raise InputError(_TOO_LARGE if too_large else said)
     if said:
         notes.say(said)
 
@@ -40,7 +53,7 @@ def _write_sheet(wanted: str | None) -> None:
     sys.modules["numpy"] = None  # type: ignore[assignment]
     from openpyxl import load_workbook
 
-    book = load_workbook(sys.stdin.buffer, read_only=True, data_only=True)
+    book = load_workbook(_without_empty_cells(sys.stdin.buffer), read_only=True, data_only=True)
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if wanted is None:
         wanted = max(sheets, key=lambda title: _merit(sheets[title]))
@@ -49,13 +62,42 @@ def _write_sheet(wanted: str | None) -> None:
             print(f"the sheet {quote(wanted)} is read; for another give {choice}", file=sys.stderr)
     elif wanted not in sheets:
         raise InputError(f"has no sheet {quote(wanted)}; {suggest(wanted, sheets)}")
-    for row in _rows(sheets[wanted]):
-        sys.stdout.buffer.write(join_cells(map(_as_text, row)))
+    written = 0
+    for number, row in enumerate(_rows(sheets[wanted])):
+        if number == _MAX_ROWS:
+            raise InputError(f"has a row past the {_MAX_ROWS:,} of a sheet; export it as CSV")
+        if row:
+            sys.stdout.buffer.write(b"\n" * (number - written) + join_cells(map(_as_text, row)))
+            written = number + 1
+
+
+def _without_empty_cells(file: IO[bytes]) -> IO[bytes]:
+    """A copy with no formatting of rows, each of which would cost openpyxl time and memory."""
+    copy = tempfile.TemporaryFile()  # noqa: SIM115  (the process ends with it)
+    with ZipFile(file) as source, ZipFile(copy, "w", ZIP_DEFLATED, compresslevel=1) as target:
+        for name in source.namelist():
+            with source.open(name) as old, target.open(name, "w", force_zip64=True) as new:
+                rest = b""
+                while piece := old.read(_PIECE_BYTES):
+                    rest += piece
+                    if "worksheets/" not in name:
+                        new.write(rest)
+                        rest = b""
+                    elif (cut := rest.rfind(b"<row ")) > 0 or len(rest) > 8 * _PIECE_BYTES:
+                        cut = cut if cut > 0 else len(rest)
+                        new.write(_pruned(rest[:cut]))
+                        rest = rest[cut:]
+                new.write(_pruned(rest))
+    return copy
+
+
+def _pruned(xml: bytes) -> bytes:
+    return _ROW_FORMAT.sub(rb"\1>", _EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", xml)))
 
 
 def _rows(sheet: Any) -> Iterator[tuple[object, ...]]:
     sheet.reset_dimensions()  # some programs declare a wrong size
-    return islice(sheet.iter_rows(values_only=True), _MAX_ROWS)
+    yield from sheet.iter_rows(values_only=True)
 
 
 def _merit(sheet: Any) -> int:
@@ -84,6 +126,9 @@ def _main() -> None:
     except InputError as error:
         sys.exit(str(error))
     except Exception as error:  # noqa: BLE001  (damage surfaces as any error at all)
+        # The XML parser has an error of its own for it.
+        if isinstance(error, MemoryError) or "out of memory" in str(error):
+            os._exit(_NO_MEMORY)  # there may be no room left to say so
         sys.exit(
             f"is no xlsx workbook that can be read ({error!r:.80}); unpack it, or save it as CSV"
         )

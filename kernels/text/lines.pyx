@@ -1,11 +1,13 @@
 """Reads the plain lines of delimited UTF-8 text, and stops at any line that needs more thought."""
 
-from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport fabs
+from libc.math cimport INFINITY
 from libc.string cimport memchr, memcmp
 
 from tocsin.kernels.text.numbers cimport MOST_POWER, Power, read_number
 from tocsin.kernels.text.stamps cimport Moment, Order, read_clock, read_date
+
+# Compiled into this module, since each further one adds to every build.
+include "rows.pxi"
 
 ctypedef struct Cell:
     const char* start
@@ -65,6 +67,13 @@ cdef inline const char* find_cell(const char* at, char separator, Cell* cell) no
     return at
 
 
+cdef inline bint is_word(Cell cell) noexcept nogil:
+    # True only for what cannot be a number in any notation.
+    return cell.stop > cell.start and (
+        c"a" <= cell.start[0] | 32 <= c"z" or memchr(cell.start, c":", cell.stop - cell.start)
+    )
+
+
 cdef const char* last_line_end(bytes text) noexcept:
     # The place after the last whole line.
     return <const char*>text + <Py_ssize_t>text.rfind(b"\n") + 1
@@ -76,10 +85,15 @@ cdef class LineScanner:
     `.` or `,` a reading with that decimal mark; `D` a date, perhaps with a time; `d` a date alone;
     `C` a time of day; `S` a count of which `per_second` make a second; `n` a number to pass over;
     `_` nothing; `-` anything. `words` are the readings that are not written as numbers.
+
+    In a long table, `k` marks a key. `groups` numbers a line's keys, joined by line ends, and that
+    number follows the row's readings. A word is read as infinity in the series (group * readings
+    + place) that are `wordy`. The caller adds to both as it meets new ones.
     """
 
     cdef bytes roles
-    cdef dict words
+    cdef dict words, groups, wordy
+    cdef bytes key
     cdef char separator
     cdef Order order
     cdef bint zoned
@@ -87,46 +101,35 @@ cdef class LineScanner:
     cdef Py_ssize_t width, needed
 
     def __init__(
-        self, str separator, str roles, dict words, str order, bint zoned, double per_second
+        self, str separator, str roles, dict words, str order, bint zoned, double per_second,
+        dict groups=None, dict wordy=None,
     ):
+        self.groups, self.wordy = groups, {} if wordy is None else wordy
         self.separator = ord(separator)
         self.roles = roles.encode()
         self.words = words
         self.order = Order(order.index("y"), order.index("m"), order.index("d"))
         self.zoned = zoned
         self.per_second = per_second
-        self.width = roles.count(".") + roles.count(",")
+        self.width = roles.count(".") + roles.count(",") + (groups is not None)
         # Between spaces a cell that is left out shifts the others, so none may be.
         self.needed = len(roles if separator == " " else roles.rstrip("-_"))
 
     def scan(self, bytes text, Py_ssize_t offset, values, times, Py_ssize_t row):
         """Fills the arrays of doubles from `row` on. Returns the next offset and the next row."""
-        cdef Py_buffer value_view, time_view
+        cdef Doubles cells = Doubles(values), moments = Doubles(times)
         cdef const char* start = text
         cdef const char* stop = last_line_end(text)
         cdef const char* after
-        cdef Py_ssize_t rows
         if offset < 0 or row < 0 or self.width == 0:
             raise ValueError("there is nothing to scan there")
-        PyObject_GetBuffer(values, &value_view, PyBUF_WRITABLE)
-        try:
-            PyObject_GetBuffer(times, &time_view, PyBUF_WRITABLE)
-            try:
-                rows = min(time_view.len, value_view.len // self.width) // <int>sizeof(double)
-                while row < rows and offset < stop - start:
-                    after = self.read_line(
-                        start + offset,
-                        <double*>value_view.buf + row * self.width,
-                        <double*>time_view.buf + row,
-                    )
-                    if after == NULL:
-                        break
-                    offset = after - start
-                    row += 1
-            finally:
-                PyBuffer_Release(&time_view)
-        finally:
-            PyBuffer_Release(&value_view)
+        cdef Py_ssize_t rows = min(moments.count, cells.count // self.width)
+        while row < rows and offset < stop - start:
+            after = self.read_line(start + offset, cells.at + row * self.width, moments.at + row)
+            if after == NULL:
+                break
+            offset = after - start
+            row += 1
         return offset, row
 
     cdef const char* read_line(self, const char* at, double* values, double* time) noexcept:
@@ -137,6 +140,8 @@ cdef class LineScanner:
         cdef Moment moment = Moment(0, 0, False)
         cdef Cell cell
         cdef bint any_digits = False
+        cdef double* row = values
+        self.key = None
         at = skip_padding(at, separator)
         if at[0] == c"#" or at[0] == c"%" or at[0] == c"/":
             return NULL
@@ -151,7 +156,8 @@ cdef class LineScanner:
                 after = find_cell(at, separator, &cell)
                 if after == NULL or not self.read_cell(role, cell, values, &moment):
                     return NULL
-                any_digits |= role != c"-" and cell.stop > cell.start and c"9" >= cell.start[0]
+                if role != c"-" and role != c"k":
+                    any_digits |= cell.stop > cell.start and c"9" >= cell.start[0]
             values += role == c"." or role == c","
             column += 1
             at = after if after[0] == c"\n" else skip_padding(after + 1, separator)
@@ -159,18 +165,34 @@ cdef class LineScanner:
                 break
         if column < self.needed or not any_digits or moment.zoned != self.zoned:
             return NULL
+        if self.groups is not None and not self.read_group(row):
+            return NULL
         time[0] = moment.seconds + moment.fraction
         return at + 1
+
+    cdef bint read_group(self, double* row) noexcept:
+        cdef Py_ssize_t place, group = self.groups.get(self.key, -1), readings = self.width - 1
+        for place in range(readings):
+            if row[place] == INFINITY and group * readings + place not in self.wordy:
+                return False
+        row[readings] = group
+        return group >= 0
 
     cdef bint read_cell(self, char role, Cell cell, double* value, Moment* moment) noexcept:
         cdef const char* at = cell.start
         cdef double number
         if role == c"-":
             return True
+        if role == c"k":
+            text = at[:cell.stop - at]
+            self.key = text if self.key is None else self.key + b"\n" + text
+            return True
         if role == c"." or role == c",":
             if read_number(at, role, POWERS, value) == cell.stop:
                 return True
             known = self.words.get(at[:cell.stop - at])
+            if known is None and self.groups is not None and is_word(cell):
+                known = self.words.get(at[:cell.stop - at].lower(), INFINITY)
             if known is not None:
                 value[0] = known
             return known is not None
@@ -213,22 +235,3 @@ def changing_cells(bytes text, str separator, list columns):
             at = after + (after[0] != c"\n")
         at = <const char*>memchr(at, c"\n", stop - at) + 1
     return found
-
-
-def next_jump(times, Py_ssize_t start, double most):
-    """The first index from `start` at which the doubles fall, or their step changes by over `most`.
-
-    Gives their count if there is none. The first two count as jumps, having no step before them.
-    """
-    cdef Py_buffer view
-    PyObject_GetBuffer(times, &view, PyBUF_SIMPLE)
-    cdef const double* at = <const double*>view.buf
-    cdef Py_ssize_t count = view.len // sizeof(double)
-    cdef double step
-    while 2 <= start < count:
-        step = at[start] - at[start - 1]
-        if step < 0 or fabs(step - (at[start - 1] - at[start - 2])) > most:
-            break
-        start += 1
-    PyBuffer_Release(&view)
-    return start

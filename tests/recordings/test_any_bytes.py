@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.recordings import read
-from tocsin.agent.recordings import text, wide
+from tocsin.agent.recordings import long, sorting, text, wide
 from tocsin.kernels.errors import InputError
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=250, database=None)
@@ -79,7 +79,10 @@ def test_neither_the_fast_path_nor_the_block_size_changes_the_result(
     folder = tmp_path_factory.getbasetemp()
     usual = outcome(folder, content, **options)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(wide, "_scanner", lambda *_: None)
+        patch.setattr(wide, "make_scanner", lambda *_: None)
+        patch.setattr(long, "make_scanner", lambda *_: None)
+        patch.setattr(sorting, "_RUN_DOUBLES", 8)
+        patch.setattr(sorting, "_PAGE_DOUBLES", 1)
         patch.setattr(wide, "_BLOCK_ROWS", 2)
         assert outcome(folder, content, **options) == usual
 

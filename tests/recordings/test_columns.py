@@ -165,3 +165,8 @@ def test_text_that_is_nearly_a_time_or_a_reading_is_owned_up_to(tmp_path):
     assert list(found.channels) == ["b"]
     assert '"time" is left out' in found.notes
     assert '"a" is left out' in found.notes
+
+
+def test_a_hexadecimal_code_is_not_zero(tmp_path):
+    found = read(tmp_path, timed("kind,flow", ["0xAB,1.5", "0xAB,2.5"]))
+    assert (found.channels, found.left_out) == ({"flow": [1.5, 2.5]}, {"kind": "text"})

@@ -99,3 +99,90 @@ def test_the_time_column_can_be_chosen(tmp_path):
 def test_seconds_since_boot_are_not_a_spreadsheets_days(tmp_path):
     found = read(tmp_path, table(["45000.123456", "45001.124512", "45002.125377"]))
     assert found.steps == pytest.approx([1, 1], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("header", "time"),
+    [
+        ("time", "2026.05.21.22.05.00"),
+        ("time", "21.05.2026.22.05.00"),
+        ("time", "2026-05-22 00:05:00 CEST+0200"),
+        ("time", "2026-05-21T23:05:00.000Z+0100"),
+        ("time", "(1779401100.000)"),
+        ("DATE (MM/DD/YYYY),MST", "05/21/2026,15:05"),
+        ("time_pdt", "2026-05-21 15:05"),
+        ("time est", "2026-05-21 22:05"),
+        ("(PDH-CSV 4.0) (Pacific Daylight Time)(420)", "05/21/2026 15:05:00.000"),
+        ("(PDH-CSV 4.0) (India Standard Time)(-330)", "05/22/2026 03:35:00.000"),
+    ],
+)
+def test_zones_and_rare_forms(tmp_path, header, time):
+    found = read(tmp_path, table([time], header))
+    assert (found.stamps, found.channels) == (["2026-05-21T22:05:00Z"], {"a": [1.5]})
+
+
+@pytest.mark.parametrize("top", [["Date,CST,a"], ["Time zone: Berlin", "Date,Time,a"]])
+def test_a_zone_that_is_named_but_not_understood_is_noted(tmp_path, top):
+    assert "--timezone" in read(tmp_path, [*top, "2026-05-21,22:05,1.5"]).notes
+
+
+@pytest.mark.parametrize(
+    ("form", "day", "step", "rows"),
+    [
+        ("%Y %-j %-m %-d %-H %-M", "2026-01-01 00:00", 60, 70),
+        ("%Y %-j %-m %-d %-H %-M", "2026-06-21 00:00", 60, 70),
+        ("%Y %-j %-H %-M", "2026-06-21 00:00", 600, 70),
+        ("%Y %-m %-d %-H %-M %-S", "2026-01-01 01:00", 1, 1600),
+    ],
+)
+def test_the_parts_of_a_time_with_no_header(tmp_path, form, day, step, rows):
+    times = [datetime.fromisoformat(f"{day}Z") + timedelta(seconds=step * n) for n in range(rows)]
+    found = read(tmp_path, [f"{time:{form}} 1.5" for time in times])
+    assert found.times == [time.timestamp() for time in times]
+    assert list(found.channels.values()) == [[1.5] * rows]
+
+
+def test_a_stopwatch_that_advances_like_a_clock_is_noted(tmp_path):
+    assert "unevenly" in read(tmp_path, table([0, 30, 100, 130, 200])).notes
+    assert not read(tmp_path, table([0, 30, 60, 90, 120, 150])).notes
+
+
+def hours(*days):
+    return ["time,a", *(f"2026-01-{day} {hour:02}:00,{day}" for day in days for hour in range(24))]
+
+
+def test_days_that_were_joined_out_of_order_are_sorted(tmp_path):
+    found = read(tmp_path, hours(20, 17, 23, 18))
+    assert found.channels["a"] == [day for day in (17, 18, 20, 23) for _ in range(24)]
+    assert found.ticks == found.times == sorted(found.times)
+    assert "--row-order file" in found.notes
+    assert read(tmp_path, hours(20, 17), row_order="file").channels["a"][0] == 20
+
+
+def test_days_that_overlap_keep_their_order_unless_told(tmp_path):
+    found = read(tmp_path, hours(17, 18, 17, 18))
+    assert found.channels["a"][::24] == [17, 18, 17, 18]
+    assert "--row-order time" in found.notes
+    told = read(tmp_path, hours(17, 18, 17, 18), row_order="time")
+    assert told.channels["a"][::24] == [17, 17, 18, 18]
+
+
+@pytest.mark.parametrize("options", [{}, {"timezone": "Europe/Berlin"}])
+@pytest.mark.parametrize("meters", [[""], ["In", "Out"]], ids=["wide", "long"])
+@pytest.mark.parametrize("sort", [sorted, list])
+@pytest.mark.parametrize("minutes", [1, 15, 30])
+def test_the_hour_that_comes_twice(tmp_path, options, meters, sort, minutes):
+    # At one a minute, a block of rows ends within that hour.
+    start = datetime(2026, 10, 24, 8, tzinfo=UTC)
+    times = [start + timedelta(minutes=at) for at in range(0, 1200, minutes)]
+    local = [f"{time.astimezone(ZoneInfo('Europe/Berlin')):%F %T}" for time in times]
+    rows = [f"{time},{meter},{n:04}" for n, time in enumerate(local) for meter in meters]
+    found = read(tmp_path, ["time,meter,a", *sort(rows)], **options)
+    assert list(found.channels.values()) == [list(range(len(times)))] * len(meters)
+    assert set(found.steps) == {60 * minutes}
+    assert ("daylight saving" in found.notes) == (not options)
+
+
+def test_rows_that_always_come_twice_are_left_alone(tmp_path):
+    times = [f"2026-10-25 0{hour}:{minute}" for hour in range(5) for minute in ("00", "30") * 2]
+    assert set(read(tmp_path, table(sorted(times))).steps) == {0, 1800}

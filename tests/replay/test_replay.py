@@ -267,3 +267,8 @@ def test_the_report_stays_small(tmp_path, events):
     events(path, *SPANS, "--report", tmp_path / "page.html")
     assert Page(tmp_path / "page.html").tags.count("svg") == 25
     assert (tmp_path / "page.html").stat().st_size < 400_000
+
+
+def test_too_many_channels_are_refused_with_the_flag_that_chooses(tmp_path, tocsin):
+    path = write(tmp_path / "wide.csv", [f"c{n}" for n in range(257)], rows=60)
+    assert '--channels "c0,c1"' in tocsin("replay", path, "--learn", 50, status=2).err

@@ -75,7 +75,9 @@ def _sensors(root: Path) -> Iterator[Finding]:
     # The kernel shows most thermal zones a second time, as hwmon devices.
     mirrored = {device.name for device in hwmon.devices(root)}
     zones = [zone for zone in zones if zone.name.replace("-", "_") not in mirrored]
-    kinds = {"iio": iio_channels.devices(root), "hwmon": hwmon.devices(root), "thermal": zones}
+    # So it does each 1-Wire thermometer, where a read would take the whole bus for 750 ms.
+    chips = [each for each in hwmon.devices(root) if each.name != "w1_slave_temp"]
+    kinds = {"iio": iio_channels.devices(root), "hwmon": chips, "thermal": zones}
     for kind, devices in kinds.items():
         for device in devices:
             namesakes = [other for other in devices if other.name == device.name]

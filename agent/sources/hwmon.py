@@ -1,9 +1,6 @@
 """Linux hardware monitoring: temperatures, voltages, currents, fans."""
 
-import math
 import re
-import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +11,7 @@ from tocsin.agent.sources.sysfs import (
     AttributeReader,
     Device,
     Selector,
+    SlowChip,
     in_order,
     parent_of,
     read_selector,
@@ -44,7 +42,7 @@ class Hwmon(Source):
         attributes = [found[name] for name in self.selector.keep(list(found), device)]
         interval = text_of(device.folder / "update_interval")
         if interval.isdecimal() and int(interval) / 1000 > self.every:
-            return _SlowChip(attributes, int(interval) / 1000 - self.every / 2)
+            return SlowChip(attributes, int(interval) / 1000 - self.every / 2)
         return AttributeReader(attributes)
 
 
@@ -83,18 +81,3 @@ def _attributes(folder: Path) -> dict[str, Attribute]:
             Channel(name, unit), path, scale, fault=fault if fault.exists() else None
         )
     return found
-
-
-class _SlowChip(AttributeReader):
-    """Between its updates a chip repeats itself, and a repeat is no fresh reading."""
-
-    def __init__(self, attributes: Sequence[Attribute], gap: float) -> None:
-        super().__init__(attributes)
-        self._gap = gap
-        self._due = 0.0
-
-    def read(self) -> Sequence[float]:
-        if (now := time.monotonic()) < self._due:
-            return [math.nan] * len(self.channels)
-        self._due = now + self._gap
-        return super().read()

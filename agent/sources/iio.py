@@ -7,7 +7,8 @@ from tocsin.agent.config_table import Table
 from tocsin.agent.sources.contract import Reader, Source, read_every
 from tocsin.agent.sources.iio_buffer import BufferReader
 from tocsin.agent.sources.iio_channels import attributes, devices
-from tocsin.agent.sources.sysfs import AttributeReader, Selector, read_selector
+from tocsin.agent.sources.iio_drivers import seconds_cached
+from tocsin.agent.sources.sysfs import AttributeReader, Selector, SlowChip, read_selector
 from tocsin.agent.spans import parse_duration
 from tocsin.kernels.errors import InputError
 
@@ -22,7 +23,9 @@ class Polled(Source):
     def open(self) -> Reader:
         device = self.selector.pick(devices(self.selector.root), "IIO")
         found = attributes(device.folder)
-        return AttributeReader([found[name] for name in self.selector.keep(list(found), device)])
+        chosen = [found[name] for name in self.selector.keep(list(found), device)]
+        kept = seconds_cached(device.folder)
+        return SlowChip(chosen, kept) if kept >= self.every else AttributeReader(chosen)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,6 +17,7 @@ from time import monotonic
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import Channel, Reader, SourceError
 from tocsin.agent.sources.iio_channels import DEVICES, raw_attribute, setting
+from tocsin.agent.sources.iio_drivers import needs_own_trigger, streams_one_channel
 from tocsin.agent.sources.sysfs import Device, Selector, in_order, text_of
 
 _TYPE = re.compile(r"([bl])e:([su])(\d+)/(8|16|32|64)(?:X([1-9]\d?))?(?:>>(\d+))?")
@@ -91,19 +92,25 @@ class BufferReader(Reader):
         if not offered:
             raise SourceError(f"the driver of {device.name} has no buffer; use every, not rate")
         names = selector.keep([name for name in offered if name != "timestamp"], device)
+        if len(names) > 1 and streams_one_channel(device.folder):
+            raise SourceError(
+                f'{device.name} streams one channel at a time; set channels = ["{names[0]}"]'
+            )
         # Opened first: if another program is streaming, this fails before we spoil its set-up.
         self._file = os.open(self._node, os.O_RDONLY | os.O_NONBLOCK | os.O_CLOEXEC)
         try:
             _write(device.folder / "buffer/enable", 0)
-            for name, switch in zip(offered, switches, strict=True):
-                _write(switch, int(name in names))
+            # Off before on, since a chip that streams one channel at a time refuses a second.
+            for wanted in (False, True):
+                for name, switch in zip(offered, switches, strict=True):
+                    if (name in names) == wanted:
+                        _write(switch, int(wanted))
             timer = _attach_trigger(device, selector.root, trigger)
-            rates = (
-                [timer]
-                if timer
-                else [setting(device.folder, n, "sampling_frequency") for n in names]
-            )
-            _set_rate(set(filter(None, rates)), rate)
+            own = filter(None, (setting(device.folder, n, "sampling_frequency") for n in names))
+            for path in sorted(set(own)):
+                (_keep_up if timer else _set_rate)(path, rate)
+            if timer:
+                _set_rate(timer, rate)
             self._elements, self._size = lay_out(device.folder, names)
             _write(device.folder / "buffer/length", self._capacity)
             _write(device.folder / "buffer/enable", 1)
@@ -182,20 +189,42 @@ def _attach_trigger(device: Device, root: Path, wanted: str | None) -> Path | No
         return None
     own = f"{device.name}-dev{device.folder.name.removeprefix('iio:device')}"
     name = wanted or text_of(current) or own
+    fix = "wire the interrupt, or name a timer"
+    if needs_own_trigger(device.folder):
+        fix = "wire its interrupt to the overlay's int_pin, or replace rate with every"
+        if name != own:
+            raise SourceError(f"{device.name} takes no trigger but its own; remove trigger, {fix}")
     triggers = (root / DEVICES).glob("trigger*")
     folder = next((each for each in triggers if text_of(each / "name") == name), None)
     if folder is None:
-        raise SourceError(f'there is no trigger "{name}"; wire the interrupt, or name a timer')
+        raise SourceError(f'there is no trigger "{name}"; {fix}')
     _write(current, name)
     return next(folder.glob("sampling_frequency"), None)
 
 
-def _set_rate(files: set[Path], rate: float) -> None:
-    for path in files:
-        if not _is_near(text_of(path), rate, 1e-6):
-            _write(path, f"{rate:g}")
-        if not _is_near(taken := text_of(path), rate, _TOLERANCE):
-            raise SourceError(f"the driver turns a rate of {rate:g} into {taken}; set rate to that")
+def _set_rate(path: Path, rate: float) -> None:
+    if not _is_near(text_of(path), rate, 1e-6):
+        _write(path, f"{rate:g}")
+    if not _is_near(taken := text_of(path), rate, _TOLERANCE):
+        raise SourceError(f"the driver turns a rate of {rate:g} into {taken}; set rate to that")
+
+
+def _keep_up(path: Path, rate: float) -> None:
+    """A timer only fetches what the chip has converted, so a slower chip would repeat itself."""
+    listings = (f"{path.name}_available", "sampling_frequency_available")
+    listed = next(filter(None, (text_of(path.with_name(name)) for name in listings)), "")
+    # In brackets is a range: the least, a step, and the most.
+    offered = [] if "[" in listed else _numbers(listed)
+    if offered and max(offered) < rate:
+        raise SourceError(f"the chip converts at most {max(offered):g} times a second; lower rate")
+    if max(_numbers(text_of(path)), default=0) < rate:
+        _write(path, f"{min((each for each in offered if each >= rate), default=rate):g}")
+    if (taken := max(_numbers(text_of(path)), default=0)) < rate:
+        raise SourceError(f"the chip converts only {taken:g} times a second; lower rate to that")
+
+
+def _numbers(text: str) -> list[float]:
+    return [float(number) for number in re.findall(r"\d+(?:\.\d+)?", text)]
 
 
 def _is_near(text: str, rate: float, tolerance: float) -> bool:

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from tocsin.agent.sources.contract import Channel, SourceError
+from tocsin.agent.sources.iio_drivers import unit_factor
 from tocsin.agent.sources.sysfs import Attribute, Device, in_order, text_of
 
 DEVICES = "bus/iio/devices"
@@ -20,6 +21,7 @@ _UNITS = {
     "distance": (1.0, "m"),
     "electricalconductivity": (1.0, "S/m"),
     "energy": (1.0, "J"),
+    "gravity": (1.0, "m/s²"),
     "humidityrelative": (1e-3, "%"),
     "illuminance": (1.0, "lx"),
     "magn": (100.0, "µT"),
@@ -46,7 +48,7 @@ def attributes(folder: Path) -> dict[str, Attribute]:
     for path in in_order(folder.glob("in_*")):
         name, _, suffix = path.name.removeprefix("in_").rpartition("_")
         if suffix == "input":
-            factor, unit = _unit(name)
+            factor, unit = _unit(folder, name, None)
             found[name] = Attribute(Channel(name, unit), path, factor)
         elif suffix == "raw" and name not in found:
             found[name] = raw_attribute(folder, name)
@@ -59,7 +61,7 @@ def raw_attribute(folder: Path, name: str) -> Attribute:
     scale, offset = number(folder, name, "scale"), number(folder, name, "offset") or 0.0
     if scale is None:
         return Attribute(Channel(name), path, 1.0, offset)
-    factor, unit = _unit(name)
+    factor, unit = _unit(folder, name, scale)
     return Attribute(Channel(name, unit), path, scale * factor, offset)
 
 
@@ -78,5 +80,7 @@ def number(folder: Path, name: str, what: str) -> float | None:
         raise SourceError(f"{path} does not hold a number; check the driver") from None
 
 
-def _unit(name: str) -> tuple[float, str]:
-    return _UNITS.get(re.sub(r"[^a-z].*", "", name), (1.0, ""))
+def _unit(folder: Path, name: str, scale: float | None) -> tuple[float, str]:
+    kind = re.sub(r"[^a-z].*", "", name)
+    factor, unit = _UNITS.get(kind, (1.0, ""))
+    return unit_factor(folder, kind, scale) or factor, unit

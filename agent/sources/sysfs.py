@@ -167,6 +167,21 @@ class AttributeReader(Reader):
         return self._files[path]
 
 
+class SlowChip(AttributeReader):
+    """Between its updates a chip repeats itself, and a repeat is no fresh reading."""
+
+    def __init__(self, attributes: Sequence[Attribute], gap: float) -> None:
+        super().__init__(attributes)
+        self._gap = gap
+        self._due = 0.0
+
+    def read(self) -> Sequence[float]:
+        if (now := time.monotonic()) < self._due:
+            return [math.nan] * len(self.channels)
+        self._due = now + self._gap
+        return super().read()
+
+
 def _cause(error: Exception, path: Path) -> str:
     if isinstance(error, OSError) and error.errno == errno.ENODEV:
         raise SourceError(explain(error, path))

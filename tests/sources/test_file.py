@@ -41,7 +41,7 @@ def test_every_row_arrives_in_order_with_its_recorded_time(sources):
 def test_a_held_monitor_stops_the_reading_and_loses_nothing(sources):
     with Rig(sources, one=["rig.a"]) as rig:
         rig.held.add("one")
-        rig.until(lambda: len(rig.sampler._feeds["one"].cursor.blocks) == MOST_BLOCKS)
+        rig.until(lambda: len(rig.sampler._supplies["one"].cursor.blocks) == MOST_BLOCKS)
         assert rig.rows["one"] == []
         assert rig.health("rig")["readings"] < ROWS
         rig.held.clear()

@@ -117,8 +117,9 @@ def test_the_buffer_is_enabled_last_and_disabled_on_closing(root, monkeypatch):
     monkeypatch.setattr(iio_buffer, "_write", lambda p, v: written.append((p, v)) or write(p, v))
     with streamed(root, 'trigger = "t0"'):
         assert written[0] == (folder / "buffer/enable", 0)
-        assert written[-4:] == [
+        assert written[-5:] == [
             (folder / "trigger/current_trigger", "t0"),
+            (folder / "sampling_frequency", "3200"),
             (timer / "sampling_frequency", "3200"),
             (folder / "buffer/length", 16384),
             (folder / "buffer/enable", 1),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tocsin.agent.config.document import Document
+from tocsin.agent.config.markers import with_markers
 from tocsin.agent.config.text import read_text
 from tocsin.agent.config_table import Keys, Mistake, Table, as_text
 from tocsin.agent.monitor.settings import MonitorSettings, read_monitor
@@ -84,7 +85,7 @@ def _read(path: Path, root: Table, runnable: bool) -> Config:
     sources = {name: source for name, source in read.items() if source is not None}
     tables = _sections(root, "monitor", "")
     recorded = {name: _read_record(table) for name, table in tables.items()}
-    monitors = {name: read_monitor(name, table) for name, table in tables.items()}
+    monitors = {n: with_markers(read_monitor(n, table), sources) for n, table in tables.items()}
     if sources and len(sources) == len(read):
         for monitor in monitors.values():
             for message in check_demand(Demand(monitor.inputs, monitor.every), sources):
@@ -104,7 +105,7 @@ def reread_monitor(config: Config, name: str, written: dict[str, Any]) -> Monito
     """The settings that an earlier config's `written` stood for."""
     table = Table(written, config.path.absolute().parent)
     _read_record(table)
-    return read_monitor(name, table)
+    return with_markers(read_monitor(name, table), config.sources)
 
 
 def _sections(root: Table, kind: str, reserved: str) -> dict[str, Table]:

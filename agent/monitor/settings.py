@@ -53,6 +53,8 @@ class MonitorSettings:
     gate: Gate | None = None
     # By pattern of channel names; later entries override earlier ones key by key.
     rules: dict[str, ChannelRules] = field(default_factory=dict)
+    # By channel, what its `missing` comes to once its source has scaled it.
+    markers: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -85,6 +87,8 @@ class MonitorSettings:
         for pattern, rules in self.rules.items():
             if names_channel(pattern, channel):
                 merged |= {key: v for key, v in vars(rules).items() if v is not None and v != ()}
+        if channel in self.markers:
+            merged["missing"] = self.markers[channel]
         return ChannelRules(**merged)
 
 

@@ -44,6 +44,10 @@ class Can(Source):
     def channels(self) -> list[Channel] | None:
         return None if self.dbc else [signal.channel for signal in self.signals]
 
+    def values_of_marker(self, channel: str, marker: float) -> Sequence[float]:
+        signal = next(each for each in self.signals if each.channel.name == channel)
+        return signal.scaling.values_of_marker(marker, signal.layout.bits)
+
     def open(self) -> Reader:
         link = None
         try:

@@ -70,7 +70,8 @@ def read_signal(table: Table, channel: Channel) -> Signal:
     layout = lay_out(start, count, big_endian, kind == "signed", kind == "float")
     if layout.length > _LONGEST_DATA:
         table.complain("bits", f"run past the {_LONGEST_DATA} bytes of the longest frame")
-    return Signal(channel, identifier | EXTENDED * extended, layout, read_scaling(table))
+    scaling = read_scaling(table, layout.bits)
+    return Signal(channel, identifier | EXTENDED * extended, layout, scaling)
 
 
 def read_dbc(path: Path, patterns: Sequence[str]) -> list[Signal]:

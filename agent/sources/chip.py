@@ -90,6 +90,10 @@ class Chip(Source):
     def reply_length(self, send: bytes, wanted: int) -> int:
         """How much to ask for, to get `wanted` bytes that follow those sent."""
 
+    def values_of_marker(self, channel: str, marker: float) -> Sequence[float]:
+        register = next(each for each in self.program.registers if each.channel.name == channel)
+        return register.field.values_of_marker(marker)
+
     def open(self) -> Reader:
         return _Reader(self)
 

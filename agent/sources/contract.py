@@ -74,6 +74,10 @@ class Source(ABC):
     def sample_rate(self) -> float:
         return 1 / self.every
 
+    def values_of_marker(self, channel: str, marker: float) -> Sequence[float]:
+        """What one of `channels` reads when its device sends a marker that a monitor lists."""
+        return (marker,)
+
     @abstractmethod
     def open(self) -> Reader: ...
 

@@ -1,25 +1,22 @@
-"""One Modbus read over TCP or a serial line. Nothing here can write to a device.
+"""One Modbus read, in the frames of TCP or of RTU. Nothing here can write to a device.
 
 Client libraries hand a late serial reply to the next request, and cost a quarter of the daemon's
 memory; the four reading functions are less code than a guard around one would be.
 """
 
-import errno
-import fcntl
-import socket
 import struct
 import time
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from tocsin.agent.sources.causes import explain
-from tocsin.agent.sources.contract import SourceError
-from tocsin.agent.sources.port import Port, PortSettings
+from tocsin.agent.sources.modbus_lines import ClosedError, Line, NetworkLine
 
 FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 _EXCEPTION = 0x80
 _HEADER = struct.Struct(">HHHB")
 _LONGEST_FRAME = 260
+# Some devices put these in a reply's header, whatever unit was asked.
+_ANY_UNIT = (0, 255)
 # No reply is later than this many seconds.
 _FORGOTTEN = 60.0
 
@@ -66,69 +63,73 @@ class SilentError(Exception):
 
 
 class Transport(Protocol):
-    def ask(self, request: Request) -> bytes: ...
+    line: Line
 
-    def close(self) -> None: ...
+    def ask(self, request: Request, pause: float) -> bytes:
+        """Sends no sooner than `pause` seconds after the last reply."""
 
 
 class TcpTransport:
-    def __init__(self, host: str, port: int, timeout: float) -> None:
-        self._address = host, port
+    """A timeout leaves the connection open, as a late reply bears the id of its own request."""
+
+    def __init__(self, line: NetworkLine, timeout: float) -> None:
+        self.line: Line = line
+        self._network = line
         self._timeout = timeout
         self._transaction = 0
-        self._socket: socket.socket | None = None
+        self._heard = b""
 
-    def ask(self, request: Request) -> bytes:
+    def ask(self, request: Request, pause: float) -> bytes:
         try:
-            if self._socket:
-                try:
-                    return self._exchange(self._socket, request)
-                except ConnectionError:
-                    # Many devices close an idle connection, which is no fault.
-                    self.close()
-            self._socket = socket.create_connection(self._address, self._timeout)
-            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            return self._exchange(self._socket, request)
-        except SilentError:
-            # A late reply then dies with the connection.
-            self.close()
-            raise
-        except OSError as error:
-            raise SourceError(explain(error, "{}:{}".format(*self._address))) from None
+            return self._exchange(request, pause)
+        except ClosedError as closed:
+            # Many devices close an idle connection, which is no fault.
+            if not closed.had_worked:
+                raise
+            return self._exchange(request, pause)
 
-    def close(self) -> None:
-        if self._socket:
-            self._socket.close()
-            self._socket = None
-
-    def _exchange(self, transport: socket.socket, request: Request) -> bytes:
+    def _exchange(self, request: Request, pause: float) -> bytes:
+        line = self._network
+        if line.prepare(pause):
+            self._heard = b""
         self._transaction = self._transaction % 0xFFFF + 1
+        line.send(_HEADER.pack(self._transaction, 0, 6, request.unit) + request.encode())
         deadline = time.monotonic() + self._timeout
-        transport.sendall(_HEADER.pack(self._transaction, 0, 6, request.unit) + request.encode())
-        while True:
-            header = _receive(transport, _HEADER.size, deadline)
-            transaction, protocol, length, unit = _HEADER.unpack(header)
-            if protocol or not 3 <= length <= _LONGEST_FRAME:
-                raise SilentError("the reply is not Modbus TCP; check the port")
-            reply = _receive(transport, length - 1, deadline)
-            if (transaction, unit) == (self._transaction, request.unit):
+        while (left := deadline - time.monotonic()) > 0:
+            self._heard += line.receive(left)
+            while frame := self._next_frame():
+                transaction, unit, reply = frame
+                if transaction != self._transaction:
+                    continue
+                if unit not in (request.unit, *_ANY_UNIT):
+                    raise SilentError(f"unit {unit} answers instead; check the unit number")
                 return request.decode(reply)
+        if self._heard:
+            raise self._garbled()
+        hint = '; if this is a transparent gateway, begin the url with "rtu+tcp://"'
+        raise SilentError(
+            f"no reply; check the unit number, or raise timeout{'' if line.ever_heard else hint}"
+        )
 
+    def _next_frame(self) -> tuple[int, int, bytes] | None:
+        if len(self._heard) < _HEADER.size:
+            return None
+        transaction, protocol, length, unit = _HEADER.unpack_from(self._heard)
+        if protocol or not 3 <= length <= _LONGEST_FRAME:
+            raise self._garbled()
+        end = _HEADER.size + length - 1
+        if len(self._heard) < end:
+            return None
+        reply, self._heard = self._heard[_HEADER.size : end], self._heard[end:]
+        return transaction, unit, reply
 
-def _receive(transport: socket.socket, size: int, deadline: float) -> bytes:
-    data = b""
-    while len(data) < size and (left := deadline - time.monotonic()) > 0:
-        transport.settimeout(left)
-        try:
-            more = transport.recv(size - len(data))
-        except TimeoutError:
-            break
-        if not more:
-            raise ConnectionResetError(errno.ECONNRESET, "Connection closed")
-        data += more
-    if len(data) < size:
-        raise SilentError("no reply; check the unit number, or raise timeout")
-    return data
+    def _garbled(self) -> SilentError:
+        # Nothing marks the start of the next frame, so only a new connection can be trusted.
+        self.line.close()
+        return SilentError(
+            f"the reply {_shown(self._heard)} is not Modbus TCP; "
+            'check the port, or begin the url with "rtu+tcp://"'
+        )
 
 
 class RtuTransport:
@@ -139,29 +140,32 @@ class RtuTransport:
     reply of the same shape; until then the unit is asked for markers, reads of another length.
     """
 
-    def __init__(self, settings: PortSettings, timeout: float) -> None:
-        self._port = Port(settings, exclusive=False)
+    def __init__(self, line: Line, timeout: float) -> None:
+        self.line = line
         self._timeout = timeout
-        self._silence = max(3.5 * settings.character_time, 0.00175)
+        self._silence = max(3.5 * line.character_time, 0.00175)
+        self._pause = 0.0
         # By unit, oldest first, each with the time it was sent.
         self._unanswered: dict[int, list[tuple[Request, float]]] = {}
 
-    def ask(self, request: Request) -> bytes:
-        # Other sources, and `tocsin read`, take turns on the line through this lock.
-        fcntl.flock(self._port.file, fcntl.LOCK_EX)
-        try:
-            self._catch_up(request)
+    def ask(self, request: Request, pause: float) -> bytes:
+        self._pause = pause
+        with self.line.turn():
             try:
-                return request.decode(self._exchange(request))
-            except SilentError:
-                # Leave the line free for a late reply, which would garble the next unit's.
-                self._drain(self._timeout)
-                raise
-        finally:
-            fcntl.flock(self._port.file, fcntl.LOCK_UN)
+                return self._ask(request)
+            except ClosedError as closed:
+                if not closed.had_worked:
+                    raise
+                return self._ask(request)
 
-    def close(self) -> None:
-        self._port.close()
+    def _ask(self, request: Request) -> bytes:
+        self._catch_up(request)
+        try:
+            return request.decode(self._exchange(request))
+        except SilentError:
+            # Leave the line free for a late reply, which would garble the next unit's.
+            self._drain(self._timeout)
+            raise
 
     def _catch_up(self, request: Request) -> None:
         unanswered = self._unanswered.setdefault(request.unit, [])
@@ -187,27 +191,33 @@ class RtuTransport:
     def _drain(self, quiet: float) -> None:
         """Discards all until the line has been quiet that long."""
         deadline = time.monotonic() + quiet + self._timeout
-        while self._port.receive(quiet):
+        while self.line.receive(quiet):
             if time.monotonic() > deadline:
                 raise SilentError("the line is never quiet; look for a second master, or noise")
 
     def _exchange(self, request: Request) -> bytes:
+        self.line.prepare(self._pause)
         self._drain(self._silence)
         frame = with_crc(bytes([request.unit]) + request.encode())
         self._unanswered[request.unit].append((request, time.monotonic()))
-        self._port.send(frame)
-        on_wire = (len(frame) + request.size + 5) * self._port.settings.character_time
+        self.line.send(frame)
+        on_wire = (len(frame) + request.size + 5) * self.line.character_time
         deadline = time.monotonic() + self._timeout + on_wire
         heard = b""
         while (left := deadline - time.monotonic()) > 0:
-            heard = (heard + self._port.receive(left))[-2 * _LONGEST_FRAME :]
+            heard = (heard + self.line.receive(left))[-2 * _LONGEST_FRAME :]
             # Some adapters echo what they send.
             if not frame.startswith(heard) and (reply := find_reply(heard, frame, request)):
                 self._settle(request, reply)
                 return reply
-        if heard.removeprefix(frame):
-            raise SilentError("garbled reply; check baud, parity, termination and A/B polarity")
-        raise SilentError("no reply; check the unit number, baud, parity and wiring")
+        if garbage := heard.removeprefix(frame):
+            checks = "baud, parity, termination and A/B polarity"
+            raise SilentError(f"garbled reply {_shown(garbage)}; check {checks}")
+        raise SilentError(f"no reply; check {self.line.suspects}")
+
+
+def _shown(data: bytes) -> str:
+    return f'"{data[:12].hex(" ")}{" ..." * (len(data) > 12)}"'
 
 
 def find_reply(heard: bytes, sent: bytes, request: Request) -> bytes | None:

@@ -135,15 +135,15 @@ def test_a_late_rtu_reply_is_never_taken_for_the_next(program):
     channels = {"a": holding(0), "b": holding(50)}
     with (
         Line(program, {1: {"holding": {0: 11, 50: 22}}}) as line,
-        opened(line.path, channels, 'timeout = "150ms"') as reader,
+        opened(line.path, channels, 'timeout = "150ms"\npause = "1ms"') as reader,
     ):
-        link = reader._link
+        link = reader._transport
         ask = link.ask
 
-        def delay_b_once(request):
+        def delay_b_once(request, pause):
             if request.address == 50:
                 line.delay_next, link.ask = True, ask
-            return ask(request)
+            return ask(request, pause)
 
         link.ask = delay_b_once
         seen = []

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from support.sampling import settings_of
-from tocsin.agent.sources import modbus, modbus_transport
+from tocsin.agent.sources import modbus_lines, modbus_pace, modbus_reader, modbus_transport
 from tocsin.agent.sources.modbus_transport import with_crc
 
 ADDRESSES = (0, 20, 40)
@@ -22,12 +22,14 @@ class SlowLine:
     """Each register holds its own address. A `sparse` unit refuses all but those listed."""
 
     file = None
-    settings = SimpleNamespace(character_time=0.001)
 
     def __init__(self, seed, sparse):
         self.now, self._delay, self._sparse = 0.0, 0.05, sparse
         self._chance = random.Random(seed)
         self._replies = deque()
+
+    def sleep(self, seconds):
+        self.now += seconds
 
     def send(self, frame):
         if self._chance.random() < 0.15:
@@ -51,10 +53,10 @@ class SlowLine:
 @pytest.mark.parametrize("sparse", [False, True])
 def test_no_delay_makes_one_register_pass_for_another(monkeypatch, sparse):
     line = SlowLine(1, sparse)
-    clock = SimpleNamespace(monotonic=lambda: line.now)
-    monkeypatch.setattr(modbus_transport, "Port", lambda *_, **__: line)
-    monkeypatch.setattr(modbus_transport.fcntl, "flock", lambda *_: None)
-    for module in (modbus, modbus_transport):
+    clock = SimpleNamespace(monotonic=lambda: line.now, sleep=line.sleep)
+    monkeypatch.setattr(modbus_lines, "Port", lambda *_, **__: line)
+    monkeypatch.setattr(modbus_lines.fcntl, "flock", lambda *_: None)
+    for module in (modbus_lines, modbus_pace, modbus_reader, modbus_transport):
         monkeypatch.setattr(module, "time", clock)
     reader = settings_of(CONFIG).source.open()
     right = wrong = missing = 0

@@ -2,10 +2,13 @@
 
 import os
 import select
+import socket
 import subprocess
 import tempfile
 import threading
+import time
 import tty
+from contextlib import suppress
 from pathlib import Path
 
 from support.broker import wait_until
@@ -55,14 +58,15 @@ class Line:
     """Carries requests to the unit they name, and its replies back.
 
     `echo` returns each request to its sender. `noise` precedes each reply. A unit in `dead` hears
-    nothing. After `delay_next`, a reply is kept until the next request has been sent.
+    nothing. After `delay_next`, a reply is kept until the next request has been sent. A request
+    within `deaf_for` seconds of a reply is lost.
     """
 
     def __init__(self, program, units):
         self._near, far, self.path = open_pty()
         self._files = [self._near, far]
         self.echo, self.noise, self.dead, self.delay_next = False, b"", set(), False
-        self.asked = []
+        self.asked, self.deaf_for = [], 0
         self.servers, self._ends = {}, {}
         for unit, tables in units.items():
             self._ends[unit], far, path = open_pty()
@@ -73,7 +77,7 @@ class Line:
         self._thread.start()
 
     def _carry(self):
-        late = b""
+        late, replied = b"", 0
         while not self._stopping:
             if not select.select([self._near], [], [], 0.05)[0]:
                 continue
@@ -83,11 +87,14 @@ class Line:
             late = b""
             if request[0] in self.dead or request[0] not in self._ends:
                 continue
+            if time.monotonic() - replied < self.deaf_for:
+                continue
             os.write(self._ends[request[0]], request)
             reply = os.read(self._ends[request[0]], 512)
             if self.delay_next:
                 self.delay_next, late = False, reply
             else:
+                replied = time.monotonic()
                 os.write(self._near, self.noise + reply)
 
     def __enter__(self):
@@ -100,3 +107,67 @@ class Line:
             server.stop()
         for file in self._files:
             os.close(file)
+
+
+class Gateway:
+    """A TCP port that hands each request to `answer`, and misbehaves as cheap devices do.
+
+    It ignores requests for `warm_up` seconds after a connection and `deaf_for` after a reply, and
+    closes a connection after `closes_after` replies.
+    """
+
+    def __init__(self, answer, warm_up=0, deaf_for=0, closes_after=None):
+        self._answer, self._warm_up, self._deaf_for = answer, warm_up, deaf_for
+        self._closes_after = closes_after
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.port = self._listener.getsockname()[1]
+        self.connections = self.ignored = 0
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                with self._listener.accept()[0] as link, suppress(ConnectionError):
+                    self.connections += 1
+                    self._serve(link)
+
+    def _serve(self, link):
+        ready, replies = time.monotonic() + self._warm_up, 0
+        while replies != self._closes_after and (request := link.recv(12)):
+            if time.monotonic() < ready:
+                self.ignored += 1
+            elif reply := self._answer(request):
+                ready, replies = time.monotonic() + self._deaf_for, replies + 1
+                link.sendall(reply)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+
+
+def through_tcp(port):
+    def answer(request):
+        with socket.create_connection(("127.0.0.1", port)) as link:
+            link.sendall(request)
+            return link.recv(512)
+
+    return answer
+
+
+def through_line(line):
+    """Passes bytes to a serial line as they are. What is no RTU request there gets no reply."""
+
+    def answer(request):
+        if len(request) != 8:
+            return b""
+        file = os.open(line.path, os.O_RDWR | os.O_NOCTTY)
+        try:
+            os.write(file, request)
+            return os.read(file, 512)
+        finally:
+            os.close(file)
+
+    return answer

@@ -2,7 +2,8 @@
  *
  *     modbus_server (tcp PORT | rtu PATH) UNIT [TABLE:ADDRESS=VALUE ...]
  *
- * Each table has SIZE addresses. Prints "ready", then each request's function, address and count.
+ * Each table has SIZE addresses, but for the holding registers, which go on to the last one
+ * that is given. Prints "ready", then each request's function, address and count.
  */
 #include <errno.h>
 #include <modbus/modbus.h>
@@ -27,7 +28,11 @@ static void serve(modbus_t *link, modbus_mapping_t *tables)
 
 int main(int count, char **words)
 {
-    modbus_mapping_t *tables = modbus_mapping_new(SIZE, SIZE, SIZE, SIZE);
+    int holding = SIZE, last;
+    for (int i = 4; i < count; i++)
+        if (sscanf(words[i], "holding:%d", &last) == 1 && last >= holding)
+            holding = last + 1;
+    modbus_mapping_t *tables = modbus_mapping_new(SIZE, SIZE, holding, SIZE);
     int tcp = strcmp(words[1], "tcp") == 0;
     modbus_t *link = tcp ? modbus_new_tcp("127.0.0.1", atoi(words[2]))
                          : modbus_new_rtu(words[2], 115200, 'N', 8, 1);

@@ -78,6 +78,7 @@ class Scaling:
 
         One that can be a scaled reading is taken as that, so that no true reading is lost.
         """
+        found: tuple[float, ...]
         if bits is None or bits.floating or not self.scale:
             raw = marker if bits is None else bits.of_marker(marker)
             is_raw = raw is not None and (raw != marker or marker in _USUAL_MARKERS)

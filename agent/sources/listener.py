@@ -39,8 +39,15 @@ class Listener(Reader):
         return True
 
     def _refuse(self, part: str, cause: str) -> None:
-        """The first cause stands for later ones, so that varied garbage is still logged once."""
         self.dropped += 1
+        self._doubt(part, cause)
+
+    def _forgive(self, part: str) -> None:
+        if part in self.faults:
+            self.faults = {other: why for other, why in self.faults.items() if other != part}
+
+    def _doubt(self, part: str, cause: str) -> None:
+        """The first cause stands for later ones, so that varied garbage is still logged once."""
         self._until[part] = time.monotonic() + _REMEMBERED
         if part not in self.faults:
             self.faults = {**self.faults, part: self._causes.setdefault(part, cause)}

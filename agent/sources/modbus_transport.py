@@ -9,6 +9,7 @@ import time
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+from tocsin.agent.sources.crc import crc16
 from tocsin.agent.sources.modbus_lines import ClosedError, Line, NetworkLine
 
 FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
@@ -236,16 +237,4 @@ def find_reply(heard: bytes, sent: bytes, request: Request) -> bytes | None:
 
 
 def with_crc(frame: bytes) -> bytes:
-    crc = 0xFFFF
-    for byte in frame:
-        crc = crc >> 8 ^ _CRC_TABLE[(crc ^ byte) & 0xFF]
-    return frame + crc.to_bytes(2, "little")
-
-
-def _crc_entry(crc: int) -> int:
-    for _ in range(8):
-        crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
-    return crc
-
-
-_CRC_TABLE = [_crc_entry(byte) for byte in range(256)]
+    return frame + crc16(frame, 0xFFFF).to_bytes(2, "little")

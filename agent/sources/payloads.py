@@ -2,22 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-
-from tocsin.agent.config_table import as_list, as_text
-from tocsin.agent.mqtt.payloads import parse_json
-from tocsin.kernels.errors import InputError
+from collections.abc import Iterator
 
 MAX_LINE_BYTES = 4096
-SKIP = "-"
 
 _WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_KEY = r"[^\W\d][\w.-]*+"
-# A comma before a digit stays in the value, so that 21,5 is refused and not read as 21.
-_PAIR = re.compile(
-    rf"(?<![\w.-])({_KEY})\s*+[=:]\s*+(?!{_KEY}\s*[=:])((?>(?:[^\s,;]|,(?=[0-9]))*))"
-)
 
 
 def to_number(value: object) -> float:
@@ -53,41 +43,16 @@ def paths(document: object, prefix: str = "") -> Iterator[str]:
         yield prefix[:-1]
 
 
-def parse_line(line: str) -> dict[str, object] | list[str]:
-    """The entries of a JSON or key=value line, or the cells of a separated one."""
-    if line.startswith("{"):
-        document = parse_json(line.encode())
-        return document if isinstance(document, dict) else {}
-    if "=" in line or _PAIR.match(line):
-        return dict(_PAIR.findall(line))
-    for separator in ";\t":
-        if separator in line:
-            return [_cell(cell).replace(",", ".") for cell in line.split(separator)]
-    return [_cell(cell) for cell in (line.split(",") if "," in line else line.split())]
+def decode(data: bytes) -> str:
+    """Small devices often write the degree sign in Latin-1."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
 
 
-def values_of(line: str, columns: Sequence[str]) -> list[float]:
-    """A value for each column that is not SKIP."""
-    record = parse_line(line)
-    if isinstance(record, dict):
-        return [to_number(follow(record, name)) for name in columns if name != SKIP]
-    if len(record) == len(columns) + 1 and not record[-1]:
-        record.pop()
-    if len(record) != len(columns):
-        raise InputError(f"it does not have {len(columns)} cells")
-    return [to_number(cell) for name, cell in zip(columns, record, strict=True) if name != SKIP]
-
-
-def as_columns(value: object) -> tuple[str, ...]:
-    columns = tuple(map(as_text, as_list(value)))
-    names = [name for name in columns if name != SKIP]
-    if not names or not all(names) or len(set(names)) < len(names):
-        raise InputError(f'must list distinct names, with "{SKIP}" for a cell to be skipped')
-    return columns
-
-
-def _cell(text: str) -> str:
-    return text.strip().strip('"')
+def quoted(text: str) -> str:
+    return f'"{text[:80]}{"..." * (len(text) > 80)}"'
 
 
 class Splitter:
@@ -103,9 +68,7 @@ class Splitter:
             self._overlong = False
             del whole[0]
         lines = [
-            line.decode(errors="replace").strip(" \ufeff\0")
-            if len(line) <= MAX_LINE_BYTES
-            else None
+            decode(line).strip(" \ufeff\0") if len(line) <= MAX_LINE_BYTES else None
             for line in whole
         ]
         if len(self._rest) > MAX_LINE_BYTES:

@@ -16,11 +16,17 @@ from support.modbus import open_pty
 from support.sampling import Rig, mistakes_of, settings_of
 from tocsin.agent.sources import payloads, serial_lines
 from tocsin.agent.sources.contract import SourceError
-from tocsin.agent.sources.payloads import MAX_LINE_BYTES, Splitter, follow, values_of
+from tocsin.agent.sources.line_channels import LineReader, of_columns
+from tocsin.agent.sources.payloads import MAX_LINE_BYTES, Splitter, follow
 from tocsin.kernels.errors import InputError
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150)
 numbers = st.floats(-1e300, 1e300)
+
+
+def values_of(line, columns):
+    reader = LineReader(of_columns(tuple(columns)), wary=True)
+    return reader.read(line) or [math.nan] * len(columns)
 
 
 def serial(path, more=""):
@@ -72,6 +78,18 @@ class Device:
         ("t = 21.5; h = ON", [21.5, 1]),
         ("t= h=40", [None, 40]),
         ("t=21,5 h=1.5k", [None, None]),
+        ("h: 45.20%  t: 21.50°C", [21.5, 45.2]),
+        ("h: 45.20 %\tt: 21.50 *C 70.70 *F\tHeat index: 21.00 *C", [21.5, 45.2]),
+        ("12:00:01 INFO t (C): 21.5 | h: 1 234", [21.5, None]),
+        ("13.4 V -70 dBm", [13.4, -70]),
+        ("13.4V,2 m3/h", [13.4, 2]),
+        ("t 21.5 C h 40 %", [21.5, 40]),
+        ("t 21.5 h 40", [21.5, 40]),
+        ("t=1 t=2 h=3", [None, 3]),
+        ("Inside t: 1  Outside t: 2  h: 3", [None, 3]),
+        ("t=404Error h=12:30", [None, None]),
+        ("uptime\t77", [None, None]),
+        ("Booting 5", [None, None]),
         ('{"t": "21.5", "h": false}', [21.5, 0]),
         ('{"t": NaN, "h": 1' + "0" * 400 + "}", [None, None]),
     ],
@@ -200,4 +218,5 @@ def test_standard_input_gives_every_line_as_a_row():
         [[1], [2]],
     ]
     assert through_stdin("1,2\n3,4\n", 'channels = ["-", "x"]')[:2] == [["in.x"], [[2], [4]]]
+    assert through_stdin("5V,12V\n5.1V,11.9V\n")[:2] == [["in.5V", "in.12V"], [[5.1, 11.9]]]
     assert "add channels" in through_stdin("1,2\n")[3][0]

@@ -3,6 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 KERNELS := $(shell find agent kernels thresholds -name '*.pyx' -o -name '*.px[di]' -o -name '*.h' -o -name '*.cdef')
+RECIPE := setup.py packaging/effort.py packaging/generate_c.py packaging/prelude.h
 NEED := scripts/need-packages
 export PATH := $(abspath $(BIN)):$(PATH)
 
@@ -14,12 +15,12 @@ help: ## List the targets
 $(VENV)/.built: pyproject.toml
 	$(NEED) gcc libc6-dev python3-dev python3-venv
 	$(PYTHON) -m venv $(VENV)
-	$(PIP) 'setuptools>=77' 'Cython>=3.1,<4' cffi
+	$(PIP) 'setuptools>=77' 'Cython>=3.3,<4' cffi
 	@echo "Compiling the kernels, once"
 	$(PIP) --no-build-isolation --editable '.[demo]'
 	touch $@ $(VENV)/.compiled
 
-$(VENV)/.compiled: $(KERNELS) setup.py | $(VENV)/.built
+$(VENV)/.compiled: $(KERNELS) $(RECIPE) | $(VENV)/.built
 	@# The first install has just compiled everything.
 	@test -z "$$(find $^ -newer $@ 2>&1)" || $(BIN)/python setup.py --quiet build_ext --inplace
 	@touch $@

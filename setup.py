@@ -3,36 +3,86 @@
 A failure here fails the install: there is no slow fallback.
 """
 
-import multiprocessing
+import json
 import os
-import re
+import subprocess
+import sys
 from pathlib import Path
 
-from cffi import FFI
-from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+sys.path.insert(0, str(Path(__file__).with_name("packaging")))
+
+from workers import workers
 
 PACKAGE = Path("src/tocsin")
-JOBS = min(os.cpu_count() or 1, 4)
-# TOCSIN_CHECKED=1 restores bounds checks and symbols, for debugging.
+KERNELS = [
+    source
+    for folder in ("kernels", "thresholds")
+    for source in sorted((PACKAGE / folder).rglob("*.pyx"))
+]
+PRELUDE = Path("packaging/prelude.h")
+BUS_STRUCTURES = "tocsin.agent.sources._linux"
+# TOCSIN_CHECKED=1 restores bounds checks, symbols and warnings, for debugging.
 CHECKED = os.environ.get("TOCSIN_CHECKED") == "1"
+# TOCSIN_STABLE_ABI=1 builds one wheel for every Python from 3.11 on.
+STABLE_ABI = os.environ.get("TOCSIN_STABLE_ABI") == "1"
 # Without fused multiply-adds, ARM and x86 agree to the bit.
-FLAGS = ["-O3", "-ffp-contract=off", "-fno-math-errno", "-g" if CHECKED else "-g0"]
+FLAGS = ["-O3", "-ffp-contract=off", "-fno-math-errno"]
+FLAGS += ["-g"] if CHECKED else ["-g0", "-Wno-all", "-fno-asynchronous-unwind-tables"]
+FLAGS += ["-DPy_LIMITED_API=0x030b0000"] if STABLE_ABI else []
 
 
-def extension(source: Path) -> Extension:
-    return Extension(
-        ".".join(source.relative_to("src").with_suffix("").parts),
-        [str(source)],
-        include_dirs=[str(PACKAGE / "kernels")],
-        extra_compile_args=FLAGS,
-        libraries=["m"],
-    )
+class BuildKernels(build_ext):
+    """Writes the C only now, as pip also runs this file just to read the project's name."""
+
+    def build_extensions(self) -> None:
+        self.parallel = self.parallel or workers()
+        generated = self.generate_c()
+        prelude_flags = self.compile_prelude()
+        for module in self.extensions:
+            if module.name == BUS_STRUCTURES:
+                module.sources = [str(write_bus_structures())]
+            else:
+                vars(module).update(generated[module.name])
+                module.depends.append(str(PRELUDE))
+                module.extra_compile_args = [*FLAGS, *prelude_flags]
+        super().build_extensions()
+
+    def generate_c(self) -> dict[str, dict[str, list[str]]]:
+        folder = "build/checked" if CHECKED else "build/cython"
+        sources = map(str, KERNELS)
+        settings = folder, str(self.parallel), str(CHECKED)
+        return json.loads(run(sys.executable, "packaging/generate_c.py", *settings, *sources))
+
+    def compile_prelude(self) -> list[str]:
+        """Gives the flags that make a module use it."""
+        # Or else ccache would cache nothing that uses a compiled header.
+        os.environ.setdefault("CCACHE_SLOPPINESS", "pch_defines,time_macros")
+        folder = Path("build/prelude", self.plat_name)
+        folder.mkdir(parents=True, exist_ok=True)
+        header = folder / PRELUDE.name
+        if not header.exists() or header.read_bytes() != PRELUDE.read_bytes():
+            header.write_bytes(PRELUDE.read_bytes())
+        includes = [f"-I{path}" for path in self.include_dirs]
+        run(*self.compiler.compiler_so, *includes, *FLAGS, "-c", str(header), "-o", f"{header}.gch")
+        return ["-include", str(header)]
 
 
-def bus_structures() -> Extension:
+def run(*command: str) -> str:
+    try:
+        return subprocess.check_output(command, text=True)
+    except FileNotFoundError:
+        sys.exit(f"There is no {command[0]}. On Debian: apt install gcc libc6-dev python3-dev")
+    except subprocess.CalledProcessError:
+        sys.exit("Compiling failed; the reason is above. It needs gcc, libc6-dev and python3-dev.")
+
+
+def write_bus_structures() -> Path:
     """The I2C and SPI structures, laid out by the compiler from the kernel's own headers."""
-    name = "tocsin.agent.sources._linux"
+    from cffi import FFI
+
     declarations = PACKAGE / "agent/sources/linux.cdef"
     source = Path("build/cffi/_linux.c")
     if not source.exists() or source.stat().st_mtime < declarations.stat().st_mtime:
@@ -40,46 +90,20 @@ def bus_structures() -> Extension:
         preamble = "".join(f"#include <{header}>\n" for header in headers)
         ffi = FFI()
         ffi.cdef(declarations.read_text())
-        ffi.set_source(name, f"{preamble}#define SPI_IOC_ONE_MESSAGE SPI_IOC_MESSAGE(1)")
+        ffi.set_source(BUS_STRUCTURES, f"{preamble}#define SPI_IOC_ONE_MESSAGE SPI_IOC_MESSAGE(1)")
         source.parent.mkdir(parents=True, exist_ok=True)
         source.unlink(missing_ok=True)
         ffi.emit_c_code(str(source))
-    return Extension(name, [str(source)], extra_compile_args=FLAGS)
+    return source
 
 
-def included(header: Path) -> list[str]:
-    """The headers that a header includes, which Cython does not follow."""
-    names = re.findall(r'#include "(.+)"', header.read_text())
-    found = [header.parent / name for name in names]
-    return [path for inner in found for path in (str(inner), *included(inner))]
-
-
-sources = [
-    source
-    for folder in ("kernels", "thresholds")
-    for source in sorted((PACKAGE / folder).rglob("*.pyx"))
-]
-
-kernels = cythonize(
-    [extension(source) for source in sources],
-    build_dir="build/checked" if CHECKED else "build/cython",
-    include_path=["src"],
-    # Workers that are not forked would run this file again.
-    nthreads=JOBS if multiprocessing.get_start_method() == "fork" else 0,
-    compiler_directives={
-        "language_level": 3,
-        "auto_pickle": False,
-        "binding": False,
-        "boundscheck": CHECKED,
-        "cdivision": True,
-        "initializedcheck": CHECKED,
-        "wraparound": False,
-    },
-)
-for kernel in kernels:
-    kernel.depends += [path for header in kernel.depends for path in included(Path(header))]
+names = [".".join(source.relative_to("src").with_suffix("").parts) for source in KERNELS]
 
 setup(
-    ext_modules=[*kernels, bus_structures()],
-    options={"build_ext": {"parallel": JOBS}},
+    ext_modules=[
+        Extension(name, [], extra_compile_args=FLAGS, libraries=["m"], py_limited_api=STABLE_ABI)
+        for name in (*names, "tocsin.kernels._shared", BUS_STRUCTURES)
+    ],
+    cmdclass={"build_ext": BuildKernels},
+    options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},
 )

@@ -1,0 +1,53 @@
+"""Tells the C compiler which of Cython's functions are not worth optimising.
+
+Most of what Cython writes runs once, or only on an error, or spends its time inside Python. A
+function that cannot raise, has a loop in C, or takes a buffer does a kernel's work. It is optimised
+in full, and so are the helpers that it calls.
+"""
+
+import re
+
+# Defined in prelude.h.
+MARK = "TOCSIN_UNOPTIMISED"
+
+_DEFINITION = re.compile(r"^static (?=[\w *]*?\b(\w+)\([^;{}]*\{)", re.MULTILINE)
+# A loop that is not over a Python container, or a buffer.
+_HANDLES_ROWS = re.compile(
+    r"\bfor \(__pyx_|\bwhile \(1\) \{(?!\s*\w+ = __Pyx_(dict|set)_iter)|\bPy_buffer\b|\bPyBuffer_"
+)
+# What was written in a .pyx or .pxd file, with the slots that make and free its objects.
+_OURS = re.compile(r"__pyx_(f|pf|pw|fuse|getprop|setprop|gb|tp_new|tp_dealloc)_")
+# Constructors, and the `setup` methods that they share.
+_RUNS_ONCE = re.compile(r"__pyx_p[wf]_\w+__init__|__pyx_f_\w+[A-Z][a-z]+_setup(_\w+)?")
+# Helpers that a kernel calls only on its way to an exception.
+_FAILS = re.compile(r"Traceback|Unraisable|Raise|Reject|PyErr_|Unicode|Format|ParseKeywords")
+
+
+def mark_effort(code: str) -> str:
+    if MARK in code:
+        return code
+    bodies = {
+        found[1]: code[found.end() : code.find("\n}", found.end())]
+        for found in _DEFINITION.finditer(code)
+    }
+    hot = _hot_functions(bodies)
+    return _DEFINITION.sub(lambda found: "static " if found[1] in hot else f"{MARK} static ", code)
+
+
+def _hot_functions(bodies: dict[str, str]) -> set[str]:
+    hot: set[str] = set()
+    ours = [name for name in bodies if _OURS.match(name)]
+    # Backwards, as a wrapper shares the lot of the function that follows it.
+    following = ""
+    for name in reversed(ours):
+        if following in hot if name.startswith("__pyx_pw_") else _is_hot(name, bodies[name]):
+            hot.add(name)
+        following = name
+    called = {word for name in hot for word in re.findall(r"\b__Pyx_\w+", bodies[name])}
+    return hot | {name for name in called if not _FAILS.search(name)}
+
+
+def _is_hot(name: str, body: str) -> bool:
+    if _RUNS_ONCE.fullmatch(name):
+        return False
+    return "__Pyx_AddTraceback(" not in body or bool(_HANDLES_ROWS.search(body))

@@ -5,14 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from tocsin.agent.names import suggest
 from tocsin.agent.recordings import vocabulary
-from tocsin.agent.recordings.capture_lines import Published, parse_published, published
+from tocsin.agent.recordings.capture_lines import Published, published
 from tocsin.agent.recordings.dates import parse_stamp
 from tocsin.agent.recordings.json_lines import object_pairs
-from tocsin.agent.recordings.layout import MAX_COLUMNS
+from tocsin.agent.recordings.layout import MAX_COLUMNS, SAMPLE_ROWS
 from tocsin.agent.recordings.messages import Message, Messages
 from tocsin.agent.recordings.notes import Notes, quote
 from tocsin.agent.recordings.numbers import PLAIN, WORDS
@@ -60,7 +60,7 @@ class Capture(Messages):
     def __init__(self, text: Text, options: ReadOptions, notes: Notes) -> None:
         super().__init__(text, notes)
         self._options = options
-        heads = [found for line in text.first_lines() if (found := parse_published(0, line))]
+        heads = list(islice(published(text, Notes()), SAMPLE_ROWS))
         self._stamped = 2 * sum(bool(each.time) for each in heads) > len(heads)
         self._topics: Counter[str] = Counter()
         self._labels: dict[tuple[str, str], _Label] = defaultdict(_Label)

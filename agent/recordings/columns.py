@@ -93,13 +93,13 @@ def _find_keys(
         columns.keys = sorted({index for index in given if index in cells})
         return columns.keys
     finder = KeyFinder(grid, columns.timing, cells)
-    named = finder.named()
-    keys = changing_keys(grid, named, cells)
-    # One model may have several channels and no id.
-    qualifiers = finder.qualifiers()
-    if keys or changing_keys(grid, qualifiers, cells):
-        columns.qualifiers = qualifiers
-    keys = [*keys, *columns.qualifiers]
+    named, qualifiers = finder.named(), finder.qualifiers()
+    keys = changing_keys(grid, [at for at in named if at not in qualifiers], cells, notes)
+    # Devices of one model may differ only in their channel.
+    if keys or changing_keys(grid, qualifiers, cells, notes):
+        keys += qualifiers
+    aliases = [at for at in keys if is_called(vocabulary.ALIAS, columns.names[at])]
+    columns.qualifiers = [*qualifiers, *aliases]
     columns.keys = sorted({*keys, *finder.shown_by_readings(keys, notes)})
     return named
 

@@ -23,9 +23,8 @@ _MONTH_NAMES = (
     "december dezember décembre diciembre dicembre dec dez déc dic",
 )
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
-_FILLER = re.compile(
-    r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|t|at|of|de|st|nd|rd|th|uhr"
-)
+WEEKDAY = "(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
+_FILLER = re.compile(f"{WEEKDAY}|t|at|of|de|st|nd|rd|th|uhr")
 # Hours east of UTC. Names with several meanings in use, such as CST and IST, are left out.
 ZONES = (
     {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from tocsin.agent.recordings.layout import Layout
 from tocsin.agent.recordings.records import Record, Splitter
-from tocsin.agent.recordings.text import Text
+from tocsin.agent.recordings.text import PIECE_BYTES, Text
 from tocsin.kernels.text.lines import changing_cells
+
+_SPREAD_ROWS = 1000
+_SPREAD_CELLS = 30_000
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,23 @@ class Grid:
 
     def records(self) -> Iterator[Record]:
         return self.splitter.records(self.chunks(), self.layout.first_line)
+
+    @cached_property
+    def spread(self) -> list[Record]:
+        """Some rows from all over the file, in order. Their lines are not counted."""
+        stride = min(self.text.position[1] // _SPREAD_ROWS, PIECE_BYTES)
+        found: list[Record] = []
+        cells = 0
+        for chunk in self.chunks():
+            offset = 0
+            while offset < len(chunk):
+                record, end = self.splitter.read(chunk, offset, 0)
+                found += [record._replace(text="")] * (not record.comment)
+                cells += len(record.cells)
+                offset = chunk.find(b"\n", max(end - 1, offset + stride)) + 1 or len(chunk)
+            if len(found) > 2 * _SPREAD_ROWS or cells > _SPREAD_CELLS:
+                found, cells, stride = found[::2], cells // 2, 2 * stride + 1
+        return found
 
     def skim(self, columns: Sequence[int]) -> Iterator[list[list[str]]]:
         """Quickly, a chunk at a time, the values that the ascending `columns` go through."""

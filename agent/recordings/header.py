@@ -9,7 +9,7 @@ from itertools import pairwise
 from tocsin.agent.recordings.kinds import TIMES, VALUES, Kind, kind_of
 from tocsin.agent.recordings.options import how_to_set
 from tocsin.agent.recordings.records import Record
-from tocsin.agent.recordings.vocabulary import ELAPSED, HINTS_AT_TIME, UNIT, is_called
+from tocsin.agent.recordings.vocabulary import CLOCK, ELAPSED, HINTS_AT_TIME, UNIT, is_called
 from tocsin.kernels.errors import InputError
 
 _LINES_TRIED = 12
@@ -36,10 +36,10 @@ def choose_header(
             continue
         doubt = _is_doubtful(names, profile, nearest_first[:place])
         # Any sentence or comment may have as many words as the table has columns.
-        loose = separator == " " or record.comment
-        if doubt and loose and (any(kind in TIMES for kind in profile) or _has_numbers(names)):
+        loose = (separator == " " or record.comment) and any(kind in TIMES for kind in profile)
+        if doubt and (loose or (record.comment and _has_numbers(names))):
             continue
-        merits[record.line] = _merit(names, profile) - record.comment / 2
+        merits[record.line] = _merit(names, profile) - record.comment - doubt / 2
         doubts[record.line] = doubt
     if not merits:
         _refuse_split_decimals(nearest_first, sample, separator)
@@ -58,8 +58,13 @@ def column_names(
     names = _aligned(header, profile, separator, _has_row_names(sample))
     upper = next((row for row in preamble if row.line == header.line - 1), None)
     if upper and upper.comment == header.comment:
-        groups = _upper_names(upper, header, names, separator)
-        names = [f"{group} {name}" for group, name in zip(groups, names, strict=True)]
+        groups = _other_halves(upper, header, names, separator)
+        names = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=True)]
+    lower = next((row for row in preamble if row.line == header.line + 1), None)
+    worded = lower and any(kind_of(c) is Kind.TEXT and not UNIT.fullmatch(c) for c in lower.cells)
+    if lower and worded and _repeats(names) and lower.text[:1].isspace():
+        rests = _other_halves(lower, header, names, separator)
+        names = [f"{name} {rest}" for name, rest in zip(names, rests, strict=True)]
     names = [tidy_name(name) for name in names]
     while names and not names[-1]:
         names.pop()
@@ -86,20 +91,24 @@ def distinct(names: Sequence[str]) -> list[str]:
     return found
 
 
-def _upper_names(upper: Record, header: Record, names: list[str], separator: str) -> list[str]:
-    """The first halves of names that take two lines, or of names that repeat within groups."""
-    repeats = max(Counter(filter(None, names)).values(), default=0) > 1
+def _repeats(names: list[str]) -> bool:
+    return max(Counter(filter(None, names)).values(), default=0) > 1
+
+
+def _other_halves(other: Record, header: Record, names: list[str], separator: str) -> list[str]:
+    """What the line next to the header adds to each name: its other half, or its group."""
+    repeats = _repeats(names)
     none = [""] * len(names)
     if separator != " ":
-        fits = len(upper.cells) == len(names) and any(upper.cells[1:]) and not upper.comment
-        return upper.cells if repeats and fits else none
+        fits = len(other.cells) == len(names) and any(other.cells[1:]) and not other.comment
+        return other.cells if repeats and fits else none
     spans, at = {}, 0
     for index, name in enumerate(names):
         if name and (start := header.text.find(name, at)) >= 0:
             at = start + len(name)
             spans[index] = (start, at)
     groups, flush = none[:], 0
-    words = list(re.finditer(r"[^\s#]+", upper.text)) if spans else []
+    words = list(re.finditer(r"[^\s#]+", other.text)) if spans else []
     for word in words:
         # The name that it overlaps most or is nearest to; of two, the later.
         overlaps = {i: min(b, word.end()) - max(a, word.start()) for i, (a, b) in spans.items()}
@@ -107,10 +116,10 @@ def _upper_names(upper: Record, header: Record, names: list[str], separator: str
         groups[index] = f"{groups[index]} {word[0]}".strip()
         flush += word.start() == spans[index][0] or word.end() == spans[index][1]
     # A title has single spaces between its words, wherever the columns are.
-    spread = len(words) > 1 and "  " in upper.text.strip() and not _is_setting(upper)
+    spread = len(words) > 1 and "  " in other.text.strip() and not _is_setting(other)
     if spread and (repeats or (flush >= 0.8 * len(words) and 2 * len(words) >= len(names))):
         return groups
-    return upper.cells if repeats and len(upper.cells) == len(names) else none
+    return other.cells if repeats and len(other.cells) == len(names) else none
 
 
 def _is_setting(record: Record) -> bool:
@@ -168,10 +177,14 @@ def _aligned(record: Record, profile: list[Kind], separator: str, numbered_rows:
     if numbered_rows and names and names[0] and len(names) < width <= len(names) + 1 + split_time:
         names.insert(0, "")
     for index, pair in enumerate(pairwise(profile)):
-        if pair == TIMES and index < len(names) < width:
+        if pair != TIMES or not index < len(names) < width:
+            continue
+        half = profile[index + 2 : index + 3] == [Kind.TEXT]
+        if is_called(CLOCK, "".join(names[index + 1 : index + 2])):
+            names[index + 2 : index + 2] = [""] * half
+        else:
             # One name for the date, the time and any AM or PM.
-            halves = profile[index + 2 : index + 3] == [Kind.TEXT] and len(names) < width - 1
-            names[index + 1 : index + 1] = [""] * (1 + halves)
+            names[index + 1 : index + 1] = [""] * (1 + (half and len(names) < width - 1))
     return names
 
 
@@ -187,7 +200,8 @@ def _regrouped(tokens: list[str], text: str, profile: list[Kind]) -> list[str]:
     widely_parted = re.split(r"\s{2,}|\t", text.strip("# \t"))
     for count in (len(profile) - shared, len(profile), len(profile) - split_time):
         for names in (tokens, with_units, widely_parted, with_numbers):
-            if len(names) == count:
+            apart = sum(is_called(HINTS_AT_TIME, name) for name in names[:2]) == 2
+            if len(names) == count and not (apart and count < len(profile)):
                 return names
     return []
 
@@ -201,7 +215,9 @@ def _is_prose(names: list[str]) -> bool:
 def _merit(names: list[str], profile: list[Kind]) -> float:
     cells = {name for name in names[: len(profile)] if re.search(r"\w", name)}
     merit = sum(0.3 if UNIT.fullmatch(name) or kind_of(name) in VALUES else 1.0 for name in cells)
-    timed = (name for name, kind in zip(names, profile, strict=False) if kind in TIMES)
+    timed = [name for name, kind in zip(names, profile, strict=False) if kind in TIMES]
+    if timed == ["UTC"] and all(map(UNIT.fullmatch, cells - {"UTC"})):
+        return merit  # a row of units
     counted = (name for name, kind in zip(names, profile, strict=False) if kind is Kind.NUMBER)
     merit += any(len(name) > 2 and is_called(ELAPSED, name) for name in counted)
     return merit + len(profile) * any(is_called(HINTS_AT_TIME, name) for name in timed)

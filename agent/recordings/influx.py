@@ -19,9 +19,10 @@ _NOT_TAGS = ("", "result", "table", "_start", "_stop", "_time", "_value", "_fiel
 _NAME = r"(?>(?:[^\\ ,=]|\\.)+)"
 _TAG = re.compile(rf"({_NAME})=((?>(?:[^\\ ,]|\\.)+))")
 _FIELD = re.compile(rf'({_NAME})=("(?>(?:[^\\"]|\\.)*)"|[^ ,"]++)')
-# Telegraf marks each line of a trial run. A digit in front is the time of a script's log.
+# Telegraf marks each line of a trial run. Digits in front are the time of a script's log.
 _POINT = re.compile(
-    rf'(?:> )?(?P<measurement>(?![0-9\[("{{]){_NAME})(?P<tags>(?>(?:,{_TAG.pattern})*))'
+    rf'(?:> )?(?P<measurement>(?![\[("{{]|[0-9][0-9:./-]*[, TZ+]){_NAME})'
+    rf"(?P<tags>(?>(?:,{_TAG.pattern})*))"
     rf" +(?P<fields>{_FIELD.pattern}(?>(?:,{_FIELD.pattern})*))(?: +(?P<time>-?[0-9]+))?"
 )
 _PREAMBLE = re.compile(r"#|CREATE [A-Z]+ ")

@@ -28,7 +28,7 @@ def is_json(head: bytes) -> bool:
 
 
 def json_entries(text: Text, notes: Notes) -> Iterator[Entry]:
-    objects = _objects(text, notes)
+    objects = json_objects(text, notes)
     first = list(islice(objects, 2))
     if len(first) == 1:
         line, wrapper = first[0]
@@ -77,7 +77,7 @@ def object_pairs(line: str) -> list[tuple[str, str]] | None:
     return list(_leaves(entry, "", _DEEPEST))
 
 
-def _objects(text: Text, notes: Notes) -> Iterator[tuple[int, dict[str, Any]]]:
+def json_objects(text: Text, notes: Notes) -> Iterator[tuple[int, dict[str, Any]]]:
     pieces = codecs.iterdecode(text.pieces(), "utf-8", "replace")
     buffer, at, line, more = "", 0, 1, True
     credit = _TOLERATED_LINES

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from functools import cache
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from tocsin.agent.recordings import vocabulary
+from tocsin.agent.recordings.dates import WEEKDAY
 from tocsin.agent.recordings.grid import Grid
 from tocsin.agent.recordings.interleaving import readings_in, share_explained
 from tocsin.agent.recordings.kinds import is_numeric
@@ -26,7 +27,7 @@ class KeyFinder:
     """`cells` are the first of each column that is no time, less the missing ones."""
 
     def __init__(self, grid: Grid, timing: Timing | None, cells: dict[int, list[str]]) -> None:
-        self._layout, self._cells = grid.layout, cells
+        self._grid, self._layout, self._timing, self._cells = grid, grid.layout, timing, cells
         self._names, rows = grid.layout.names, grid.layout.sample
         places = timing.columns if timing else ()
         self._moments = [tuple(map(row.cell, places)) for row in rows]
@@ -37,11 +38,14 @@ class KeyFinder:
 
     def named(self) -> list[int]:
         """The columns that could name a series: by their own name, or by taking turns."""
-        return [index for index in self._cells if self._could_be_key(index)]
+        called = [index for index in self._cells if self._is_called_key(index)]
+        return [at for at in self._cells if at in called or self._takes_turns(at, called)]
 
     def qualifiers(self) -> list[int]:
         """A radio sensor's id is unique only with its model and its channel."""
-        if not any(is_called("model", self._names[index]) for index in self._cells):
+        if not all(
+            any(is_called(n, self._names[at]) for at in self._cells) for n in ("model", "id")
+        ):
             return []
         return [at for at in self._cells if is_called(vocabulary.QUALIFIER, self._names[at])]
 
@@ -60,7 +64,7 @@ class KeyFinder:
                 [self._readings(each)[at] for at in mine] for each in others[:_COLUMNS_TRIED]
             ]
             share = share_explained(labels, columns)
-            regular = _goes_round(labels) or self._shares_times(index)
+            regular = _goes_round(labels) or self._shares_times(index, keys)
             worded = index not in self._numeric
             # Numbers may be a reading that the others follow, unless their name says otherwise.
             called = is_called(f"{vocabulary.DEVICE}|{vocabulary.SERIES}", self._names[index])
@@ -82,9 +86,13 @@ class KeyFinder:
 
     def _could_be_label(self, index: int) -> bool:
         found = self._cells[index]
-        return 1 < len(set(found)) <= len(found) / 3 and not _has_fractions(found)
+        return (
+            1 < len(set(found)) <= len(found) / 3
+            and not _has_fractions(found)
+            and self._may_name(index)
+        )
 
-    def _could_be_key(self, index: int) -> bool:
+    def _is_called_key(self, index: int) -> bool:
         name, found = self._names[index], self._cells[index]
         if is_called(_NEVER, name):
             return False
@@ -108,20 +116,59 @@ class KeyFinder:
         if index in self._numeric:
             # Some devices have a number, and others a hexadecimal one.
             return not _has_fractions(found) and few and called and (self._crowded or label)
-        # Whatever their column is called, series show by sharing times or by a strict round.
-        rounds = _goes_round(found) and len(self._numeric) == 1
-        return (series and self._has_reading) or (
-            few and (called or rounds or self._shares_times(index))
-        )
+        return (series and self._has_reading) or (few and called)
 
-    def _shares_times(self, index: int) -> bool:
+    def _takes_turns(self, index: int, called: list[int]) -> bool:
+        """Whatever their column is called, series show by sharing times or by a strict round."""
+        found = self._cells[index]
+        if not found or index in self._numeric or not self._may_name(index):
+            return False
+        if 2 * len(set(found)) > max(len(found), 2):
+            return False
+        rounds = _goes_round(found) and len(self._numeric) == 1
+        return rounds or self._shares_times(index, called) or self._starts_again(index)
+
+    def _splits_needlessly(self, index: int, called: list[int]) -> bool:
+        """True for a remark that changes within series whose rows already have their own times."""
+        series = [tuple(map(row.cell, called)) for row in self._layout.sample]
+        apart = len(set(zip(series, self._moments, strict=True))) > 0.6 * len(series)
+        labelled = set(zip(series, self._layout.column(index), strict=True))
+        return apart and len(labelled) > len(set(series))
+
+    def _may_name(self, index: int) -> bool:
+        weekdays = all(is_called(WEEKDAY, cell) for cell in self._cells[index][:7])
+        return not weekdays and not is_called(_NEVER, self._names[index])
+
+    def _starts_again(self, index: int) -> bool:
+        """True if one label follows another through the same stretch of time."""
+        timing, spans = self._timing, []
+        if timing is None or not timing.dated:
+            return False
+        for label, rows in groupby(self._grid.spread, key=lambda row: row.cell(index)):
+            first, *others = rows
+            ends = [timing.read(row.cells) for row in (first, *others[-1:])]
+            if len(known := [end for end in ends if end is not None]) == 2:
+                spans.append((label, min(known), max(known)))
+        shared = [
+            2 * (min(a[2], b[2]) - max(a[1], b[1])) > min(a[2] - a[1], b[2] - b[1])
+            for a, b in pairwise(spans)
+        ]
+        return len({span[0] for span in spans}) == len(spans) and 2 * sum(shared) > len(shared)
+
+    def _shares_times(self, index: int, keys: list[int]) -> bool:
         pairs = set(zip(self._moments, self._layout.column(index), strict=True))
-        return self._crowded and len(pairs) >= 0.9 * len(self._moments)
+        shared = self._crowded and len(pairs) >= 0.9 * len(self._moments)
+        return shared and not self._splits_needlessly(index, keys)
 
 
 def _goes_round(labels: list[str]) -> bool:
-    count = len(set(labels))
-    return 1 < count <= len(labels) / 2 and labels[count:] == labels[:-count]
+    """But for a slip or two."""
+    count = sum(times > 1 for times in Counter(labels).values())
+    follows = [
+        label == later and label != after
+        for label, after, later in zip(labels, labels[1:], labels[count:], strict=False)
+    ]
+    return count > 1 and sum(follows) >= 0.9 * len(follows)
 
 
 def _has_fractions(cells: list[str]) -> bool:
@@ -129,7 +176,9 @@ def _has_fractions(cells: list[str]) -> bool:
     return any(PLAIN.fullmatch(cell.replace(",", ".")) and not cell.isalnum() for cell in cells)
 
 
-def changing_keys(grid: Grid, keys: list[int], cells: dict[int, list[str]]) -> list[int]:
+def changing_keys(
+    grid: Grid, keys: list[int], cells: dict[int, list[str]], notes: Notes
+) -> list[int]:
     """The keys that take a second value somewhere in the file, other than by a stray slip."""
     counts = {index: Counter(cells[index]) for index in keys}
     settled = [
@@ -150,6 +199,15 @@ def changing_keys(grid: Grid, keys: list[int], cells: dict[int, list[str]]) -> l
         usual = max(counts[index], key=counts[index].__getitem__, default="")
         seen = [cell for cell in seen if cell not in known]
         others = [cell for cell in seen if cell != usual]
-        if len(others) > 1 or seen[-1:] == others != []:
+        name = grid.layout.names[index] or f"column{index + 1}"
+        # Nobody types an id, so another one is another device.
+        if len(others) > 1 or (
+            others and (seen[-1:] == others or is_called(vocabulary.LABEL, name))
+        ):
             settled.append(index)
+        elif others:
+            notes.say(
+                f"{quote(others[0])} in {quote(name)} is taken for a slip; if it is another "
+                f"device, give {how_to_set('series_column', name)}"
+            )
     return sorted(settled)

@@ -18,7 +18,6 @@ from tocsin.agent.recordings.timing import Timing
 from tocsin.agent.recordings.wide import block_rows, wide_blocks
 from tocsin.agent.rows import Block
 
-_PROBES = 1000
 # Daylight saving, or a clock being corrected, falls no further.
 _SMALL_FALL = 3600.0
 # A block that is moved leaves three joins, and a row that two blocks share adds one.
@@ -84,15 +83,7 @@ def _reversed(blocks: Iterator[Block]) -> Iterator[Block]:
 
 def _falls_far(grid: Grid, timing: Timing, backwards: bool) -> bool:
     """Judged from lines spread over the file, so that an orderly one is not parsed twice."""
-    stride = grid.text.position[1] // _PROBES
-    times = []
-    for chunk in grid.chunks():
-        offset = 0
-        while offset < len(chunk):
-            record, end = grid.splitter.read(chunk, offset, 0)
-            if not record.comment and (time := timing.read(record.cells)) is not None:
-                times.append(time)
-            offset = chunk.find(b"\n", max(end - 1, offset + stride)) + 1 or len(chunk)
+    times = [time for row in grid.spread if (time := timing.read(row.cells)) is not None]
     falls = (a - b for a, b in pairwise(times[::-1] if backwards else times))
     return _SMALL_FALL < max(falls, default=0) < UNSET_LEAP
 

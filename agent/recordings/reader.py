@@ -250,7 +250,7 @@ class Recording:
 
 def _find_format(text: Text, options: ReadOptions) -> str:
     lines, told = text.first_lines(), options.separator is not None
-    if not told and is_capture(lines):
+    if not told and is_capture(text):
         return _CAPTURE
     if is_json(text.head):
         return _JSON

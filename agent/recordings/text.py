@@ -16,7 +16,7 @@ PIECE_BYTES = 1 << 17
 MAX_LINE_BYTES = 1 << 20
 MAX_CELL_LINES = 50
 
-_LINES_TRIED = 100
+_LINES_TRIED = 50
 _PADDING = " \t\ufeff\x1a"
 _GZIP = b"\x1f\x8b"
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
@@ -83,7 +83,7 @@ class Text:
         """Some that are not blank, from the start and from further on."""
         lines = [line.strip(_PADDING) for line in self.head.decode(errors="replace").split("\n")]
         lines = [line for line in lines if line]
-        return lines[:: len(lines) // _LINES_TRIED + 1]
+        return lines[:_LINES_TRIED] + lines[_LINES_TRIED:][-_LINES_TRIED:]
 
     def _utf8(self) -> Iterator[bytes]:
         if self.encoding == "utf-8":

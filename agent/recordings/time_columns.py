@@ -85,7 +85,12 @@ class TimeFinder:
 
     def _candidates(self) -> list[int]:
         given = find_named_columns(self._options.time_column, self._names, "time")
-        return list(range(len(self._names))) if given is None else given
+        if given is not None:
+            return given
+        # In a long table, the readings of some series may be times, such as the next sunrise.
+        long = any(is_called(vocabulary.SERIES, name) for name in self._names)
+        names = enumerate(self._names)
+        return [at for at, name in names if not (long and is_called(vocabulary.READING, name))]
 
     def _hinted(self, index: int) -> bool:
         return self._forced or is_called(vocabulary.HINTS_AT_TIME, self._names[index])

@@ -70,10 +70,12 @@ SERIES = (
     "(?:entity|statistic|sensor|tag|var|variable|metric|channel|signal|parameter|point|item|series"
     "|measurement|datapoint|field)(?: ?(?:name|id))?|name|topic|key|quantity"
 )
+# What describes a device, and names it only if nothing else does.
+ALIAS = "model|dev ?eui|friendly name"
 DEVICE = (
     "(?:device|sensor|stations?|node|site|host|feed|logger|probe|location|room|machine|entity"
     "|statistic|series|metric|variable|parameter)(?: ?(?:name|id|no))?"
-    "|mac(?: address)?|id|measurement|tags|topic|model|dev ?eui|friendly name|sender"
+    f"|mac(?: address)?|id|measurement|tags|topic|sender|{ALIAS}"
 )
 QUALIFIER = "model|channel"
 READING = "(?:var |tag |sensor )?(?:value|val|reading)|state|payload|wert|messwert|valeur|valor"

@@ -94,11 +94,22 @@ def test_clocks_that_disagree_give_no_times(tmp_path):
 
 
 def test_what_a_capture_passes_over_is_noted(tmp_path):
-    retained = '{"topic":"home/shed","retain":1,"payload":{"t":99}}'
-    odd = [retained, 'home/shed {"t":"fault"}', "Connection lost", 'home/shed {"t":4']
+    odd = [
+        f'home/shed {{"t":99,"more":"{"x" * 70_000}"}}',
+        'home/shed {"t":"fault"}',
+        "Connection lost",
+        'home/shed {"t":4',
+    ]
     found = read(tmp_path, [*capture('home/{room} {{"t":{value}}}'), *odd])
     assert present(found) == {"home/shed.t": SHED, "home/loft.t": LOFT}
     assert all(f"line {line}:" in found.notes for line in (9, 10, 11, 12))
+
+
+def test_an_array_of_messages_of_which_one_was_retained(tmp_path):
+    kept = [{"topic": "a/b", "retain": n == 0, "payload": {"t": n}} for n in range(3)]
+    found = read(tmp_path, json.dumps(kept, indent=2))
+    assert found.channels == {"t": [1, 2]}
+    assert "retained" in found.notes
 
 
 def test_retained_settings_do_not_crowd_out_the_sensors(tmp_path):

@@ -43,6 +43,34 @@ def test_names_on_two_lines_are_joined_by_their_place(tmp_path):
     assert list(read(tmp_path, lines, date_order="dmy").channels) == names
 
 
+@pytest.mark.parametrize(
+    ("top", "names"),
+    [
+        (
+            ["Date Time     Air    Air   Soil", "             Temp    Hum   Temp"],
+            "Air Temp,Air Hum,Soil Temp",
+        ),
+        (["# Date Time a b c", "# made by the big logger"], "a,b,c"),
+    ],
+)
+def test_the_line_below_the_header(tmp_path, top, names):
+    assert ",".join(read(tmp_path, [*top, *SPACED]).channels) == names
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [["Date,Time,a", "2026-05-21,10:05,PM,1.5"], ["when,a", "UTC,%", "2026-05-21 22:05,1.5"]],
+)
+def test_the_names_stay_above_their_columns(tmp_path, lines):
+    found = read(tmp_path, lines)
+    assert (found.stamps, found.channels) == (["2026-05-21T22:05:00Z"], {"a": [1.5]})
+
+
+def test_a_name_too_few_does_not_shift_the_others(tmp_path):
+    found = read(tmp_path, ["Date  Time  level  water temp and salt", *SPACED])
+    assert list(found.channels) == ["column3", "column4", "column5"]
+
+
 def test_a_title_is_no_half_of_the_names(tmp_path):
     lines = ["Well seven log", "Date Time level temp salt", *SPACED]
     assert list(read(tmp_path, lines).channels) == ["level", "temp", "salt"]

@@ -61,6 +61,60 @@ def test_other_words_split_nothing(tmp_path, lines):
     assert (list(found.channels), found.notes) == (["t"], "")
 
 
+def test_one_misspelt_label_does_not_merge_a_round(tmp_path):
+    found = read(tmp_path, table(["A", *"ba" * 20], {"A": 1, "a": 1, "b": 1}))
+    assert list(found.channels) == ["A.t", "b.t", "a.t"]
+
+
+def test_devices_that_follow_each_other_through_the_same_hours(tmp_path):
+    rows = [f"{START + 60 * n},{who},{LEVELS[who]}" for who in "ab" for n in range(300)]
+    assert read(tmp_path, ["time,who,t", *rows]).channels == {"a.t": [1] * 300, "b.t": [9] * 300}
+
+
+def test_a_model_does_not_lengthen_the_name_of_a_device(tmp_path):
+    rows = [f"{START + n},{device},1.5" for n, device in enumerate(["a,DHT22", "b,SHT31"] * 3)]
+    assert list(read(tmp_path, ["time,device,model,t,rh", *(f"{r},4" for r in rows)]).channels) == [
+        "a.t",
+        "a.rh",
+        "b.t",
+        "b.rh",
+    ]
+
+
+def test_days_of_the_week_are_no_devices(tmp_path):
+    days = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+    found = read(tmp_path, table(days * 5, dict.fromkeys(days, 1)))
+    assert (list(found.channels), found.notes) == (["t"], "")
+
+
+def test_a_device_that_is_heard_once(tmp_path):
+    rows = [f"{START + n},{9 if n == 3 else 4},1.5" for n in range(9)]
+    assert list(read(tmp_path, ["time,id,t", *rows]).channels) == ["4.t", "9.t"]
+    assert (
+        "taken for a slip"
+        in read(
+            tmp_path,
+            ["time,site,t", *(r.replace(",9,", ",x,").replace(",4,", ",y,") for r in rows)],
+        ).notes
+    )
+
+
+def test_a_history_with_times_for_states_and_a_thermostat(tmp_path):
+    rows = [
+        f"{entity},{state},2026-05-21T22:0{n}:00Z,{action * (n % 2)}"
+        for entity, state, action in (
+            ("sensor.dawn", "2026-05-22T03:00:00+00:00", ""),
+            ("sensor.dusk", "2026-05-22T19:00:00+00:00", ""),
+            ("climate.hall", "heat", "idle"),
+            ("sensor.power", 5, ""),
+        )
+        for n in range(6)
+    ]
+    found = read(tmp_path, ["entity_id,state,last_changed,hvac_action", *rows])
+    assert (found.channels, found.stamps[0]) == ({"sensor.power": [5] * 6}, "2026-05-21T22:00:00Z")
+    assert not found.notes
+
+
 def test_a_number_that_may_be_the_device_is_asked_about(tmp_path):
     lines = table(random.Random(1).choices("12", k=60), {"1": 1, "2": 9})
     assert "--series-column who" in read(tmp_path, lines).notes

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 
 from tocsin.agent.cli.readings import format_readings
 from tocsin.agent.config.load import Config, load_config
-from tocsin.agent.config.option import add_config_option
+from tocsin.agent.config.option import add_config_option, add_wait_option
+from tocsin.agent.config.per_device import for_devices
 from tocsin.agent.daemon.vetting import vet_monitor
 from tocsin.agent.printable import printable
 from tocsin.agent.sampling.demand import candidates
 from tocsin.agent.sampling.once import read_once
+from tocsin.agent.spans import parse_duration
 from tocsin.kernels.errors import InputError
 
 # Whether it went well, and lines that say how.
@@ -23,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sensors", action="store_true", help="also read each source and baseline once"
     )
+    add_wait_option(parser, "how long --sensors listens to serial, CAN and MQTT senders")
 
 
 def run(options: argparse.Namespace) -> int:
@@ -42,7 +45,7 @@ def _outcomes(config: Config, options: argparse.Namespace) -> Iterator[Outcome]:
     if options.broker:
         yield _try_broker(config)
     if options.sensors:
-        yield from _try_sensors(config)
+        yield from _try_sensors(config, parse_duration(options.wait))
 
 
 def _overview(config: Config) -> Iterator[str]:
@@ -67,12 +70,13 @@ def _try_broker(config: Config) -> Outcome:
     return diagnosis.ok, [f"broker{cause}: {diagnosis.message}"]
 
 
-def _try_sensors(config: Config) -> Iterator[Outcome]:
-    trials = read_once(config.sources)
+def _try_sensors(config: Config, wait: float) -> Iterator[Outcome]:
+    trials = read_once(config.sources, wait)
     for name, trial in trials.items():
         lines = [f"source {name}", *trial.problems, *format_readings(trial.readings)]
         yield not trial.problems, lines
     channels = {name: [f"{name}.{bare}" for bare in each.readings] for name, each in trials.items()}
+    config = for_devices(config, {name: list(each.readings) for name, each in trials.items()})
     for name, monitor in config.monitors.items():
         try:
             if columns := vet_monitor(config, monitor, channels):

@@ -6,7 +6,7 @@ import sys
 
 from tocsin.agent.cli.readings import format_readings
 from tocsin.agent.config.load import load_config
-from tocsin.agent.config.option import add_config_option
+from tocsin.agent.config.option import add_config_option, add_wait_option
 from tocsin.agent.events import to_json
 from tocsin.agent.printable import printable
 from tocsin.agent.sampling.once import read_once
@@ -17,12 +17,7 @@ from tocsin.kernels.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_option(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument(
-        "--wait",
-        default="5s",
-        metavar="DURATION",
-        help="how long to listen to serial, CAN and MQTT senders (default: %(default)s)",
-    )
+    add_wait_option(parser, "how long to listen to serial, CAN and MQTT senders")
 
 
 def run(options: argparse.Namespace) -> int:

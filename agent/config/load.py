@@ -41,6 +41,10 @@ class Config:
     monitors: Mapping[str, MonitorSettings]
     recorded: Mapping[str, int]
     written: Mapping[str, dict[str, Any]]
+    # Once there is a monitor for each device: the config as it was loaded, and the sources that
+    # look for more.
+    origin: "Config | None" = None
+    listening: frozenset[str] = frozenset()
 
 
 def load_config(path: Path | str, *, runnable: bool = False) -> Config:
@@ -90,11 +94,23 @@ def _read(path: Path, root: Table, runnable: bool) -> Config:
         for monitor in monitors.values():
             for message in check_demand(Demand(monitor.inputs, monitor.every), sources):
                 tables[monitor.name].complain("channels", message)
+    _check_client_ids([root.table("mqtt"), *map(root.table("source").table, read)])
     for kind, found in (("source", read), ("monitor", tables)):
         if runnable and not found:
             root.complain(kind, f"is missing; add a [{kind}.NAME] section, as `tocsin init` does")
     written = {name: table.values for name, table in tables.items()}
     return Config(path, name, state_dir, mqtt, sources, monitors, recorded, written)
+
+
+def _check_client_ids(tables: list[Table]) -> None:
+    """A broker drops a connection when another comes with its id."""
+    seen = set()
+    for table in tables:
+        login = str(table.values.get("url")), table.values.get("client_id")
+        if isinstance(login[1], str):
+            if login in seen:
+                table.complain("client_id", "is used twice on this broker; give each its own")
+            seen.add(login)
 
 
 def _read_record(table: Table) -> int:

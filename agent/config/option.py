@@ -1,4 +1,4 @@
-"""The `-c` option that most commands share."""
+"""The options that several commands share."""
 
 import argparse
 from pathlib import Path
@@ -14,4 +14,10 @@ def add_config_option(parser: argparse.ArgumentParser) -> None:
         default=DEFAULT_CONFIG,
         metavar="FILE",
         help="the config file (default: %(default)s)",
+    )
+
+
+def add_wait_option(parser: argparse.ArgumentParser, meaning: str, default: str = "5s") -> None:
+    parser.add_argument(
+        "--wait", default=default, metavar="DURATION", help=f"{meaning} (default: %(default)s)"
     )

@@ -11,6 +11,7 @@ from typing import Any
 from tocsin import __version__
 from tocsin.agent.config.load import Config, load_config
 from tocsin.agent.control.server import ControlServer
+from tocsin.agent.daemon.devices import Devices
 from tocsin.agent.daemon.fitting import Fitting
 from tocsin.agent.daemon.footprint import release_memory
 from tocsin.agent.daemon.notify import Notifier
@@ -39,6 +40,7 @@ class Daemon:
     """Other threads and signals only leave a note and wake the loop, so nothing here is locked."""
 
     _outlet: Outlet
+    _devices: Devices
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -61,6 +63,8 @@ class Daemon:
         config = self._config
         with ExitStack() as stack:
             stack.enter_context(closing(StateFolder(config.state_dir)))
+            self._devices = Devices(config.state_dir)
+            config = self._devices.expand(config)
             runners = {name: Runner(config, name, self._publish) for name in config.monitors}
             self._outlet = self._open_outlet(config)
             stack.callback(lambda: self._outlet.stop())
@@ -87,6 +91,7 @@ class Daemon:
             if self._sample() or self._fitting:
                 self._fit()
             if (now := time.monotonic()) >= self._chores_due:
+                self._add_devices()
                 self._do_chores(now)
             if sampler.ended and self._fitting is None and self._delivered():
                 failed = any(runner.failure or runner.problem for runner in self._runners.values())
@@ -134,6 +139,14 @@ class Daemon:
                 self._chores_due = 0.0
                 return
 
+    def _add_devices(self) -> None:
+        if self._config.listening and self._devices.notice(self._config, self._sampler.channels()):
+            config = self._devices.expand(self._config)
+            runners = {name: self._runners.get(name) for name in config.monitors}
+            self._switch_to(
+                config, {n: each or Runner(config, n, self._publish) for n, each in runners.items()}
+            )
+
     def _do_chores(self, now: float) -> None:
         phases = []
         for name, runner in self._runners.items():
@@ -145,7 +158,7 @@ class Daemon:
         if self._outlet.alive() and self._sampler.progressing:
             self._notifier.alive()
         readings_every = self._config.mqtt and self._config.mqtt.readings_every
-        brisk = "learning" in phases or readings_every
+        brisk = "learning" in phases or readings_every or self._config.listening
         pause = _BRISK_CHORES if brisk else _QUIET_CHORES
         self._chores_due = now + min(pause, self._notifier.watchdog / 4 or pause)
 
@@ -183,6 +196,7 @@ class Daemon:
         self._notifier.reloading()
         try:
             config = self._keep_device(load_config(self._config.path, runnable=True))
+            config = self._devices.expand(config)
             self._vet(config)
             # One that never got going looks at its saved state again, which may fit now.
             going = {name: runner for name, runner in self._runners.items() if runner.pipeline}
@@ -247,7 +261,7 @@ class Daemon:
 
     def _configure_sampler(self) -> None:
         demands = {name: each.demand for name, each in self._runners.items() if not each.failure}
-        self._sampler.configure(self._config.sources, demands)
+        self._sampler.configure(self._config.sources, demands, self._config.listening)
 
     def _save_all(self) -> None:
         """Not reached after an unexpected error, which may have left a monitor half changed."""

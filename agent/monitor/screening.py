@@ -11,6 +11,8 @@ from tocsin.kernels.conditioning.screen import MAX_MARKERS, Screen
 from tocsin.kernels.errors import InputError
 
 _LONG_HEARD = 1000
+# Without `last`, a gate that speaks only on change would stay shut until its next.
+_OF_THE_SENSOR = ("owed", "breach", "last", "standing")
 
 
 class Screening:
@@ -73,10 +75,11 @@ class Screening:
         self.apply(settings)
 
     def inherit(self, old: "Screening") -> None:
-        """Takes over the dropouts and breaches of the columns that both have."""
-        for name in ("owed", "breach"):
+        """Takes over what is known of the sensors in the columns that both have."""
+        for name in _OF_THE_SENSOR:
             known = dict(zip(old.columns, old.screen.get(name), strict=True))
-            self.screen.put(**{name: [known.get(column, 0) for column in self.columns]})
+            own = zip(self.columns, self.screen.get(name), strict=True)
+            self.screen.put(**{name: [known.get(column, value) for column, value in own]})
 
 
 def _or_nan(value: float | None) -> float:

@@ -37,6 +37,21 @@ def as_filter(value: object) -> str:
     return text
 
 
+def wildcards(topic_filter: str) -> int:
+    return topic_filter.count("+") + topic_filter.count("#")
+
+
+def wildcard_levels(topic_filter: str, topic: str) -> list[str] | None:
+    """The levels of a topic for which the filter has wildcards; None if it does not match."""
+    wanted, levels = topic_filter.split("/"), topic.split("/")
+    if wanted[-1] == "#":
+        wanted[-1:] = ["+"] * (len(levels) - len(wanted) + 1)
+    pairs = list(zip(wanted, levels, strict=False))
+    if len(wanted) != len(levels) or any(each not in ("+", level) for each, level in pairs):
+        return None
+    return [level for each, level in pairs if each == "+"]
+
+
 def as_prefix(value: object) -> str:
     text = as_text(value)
     if "+" in text or "#" in text or text.startswith("$") or "" in text.split("/"):

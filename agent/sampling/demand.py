@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from tocsin.agent.names import select, suggest
 from tocsin.agent.rows import MAX_CHANNELS, Block
-from tocsin.agent.sources.contract import SHORTEST_PERIOD, RowSource
+from tocsin.agent.sources.contract import SHORTEST_PERIOD, RowSource, Source
 from tocsin.agent.sources.registry import SourceSettings
 
 # The rows of a recording handed over so far, and a checksum that tells it from another recording.
@@ -55,10 +55,36 @@ def check_demand(demand: Demand, sources: Mapping[str, SourceSettings]) -> list[
             f'source "{name}" brings its own rows and times, so it cannot share a monitor with a '
             f'live one; give it one with channels = ["{name}.*"]'
         )
+    mistakes += _device_mistakes(demand.inputs, sources)
     if len(select(demand.inputs, known)) > MAX_CHANNELS:
         mistakes.append(f"matches more than {MAX_CHANNELS} channels; split the monitor")
     if demand.every is not None and demand.every < SHORTEST_PERIOD:
         mistakes.append('cannot be sampled more often than every = "1ms"; use a window')
+    return mistakes
+
+
+def device_sources(sources: Mapping[str, SourceSettings]) -> dict[str, Source]:
+    """Those that find devices as they go."""
+    live = {name: s for name, each in sources.items() if isinstance(s := each.source, Source)}
+    return {name: source for name, source in live.items() if source.device_channels}
+
+
+def _device_mistakes(patterns: Sequence[str], sources: Mapping[str, SourceSettings]) -> list[str]:
+    wild = {n: s for n, s in device_sources(sources).items() if n in candidates(patterns, sources)}
+    mistakes = []
+    for name, source in wild.items():
+        own = [pattern for pattern in patterns if name in candidates([pattern], sources)]
+        if len(wild) > 1 or len(candidates(own, sources)) > 1:
+            return [
+                f'source "{name}" makes a monitor for each device; write "{name}.*" for it, '
+                "name any other source apart, and give another with wildcards its own monitor"
+            ]
+        names = [f"{name}.{kind}" for kind in source.device_channels]
+        for pattern in own:
+            # With the device's name taken out, if it has one.
+            bare = f"{name}.{pattern.split('.', 2)[-1]}"
+            if not pattern.endswith("*") and not select([pattern, bare], names):
+                mistakes.append(no_such_channel(pattern, names))
     return mistakes
 
 

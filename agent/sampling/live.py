@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from time import monotonic_ns
 
@@ -33,6 +33,10 @@ class Inbox:
 
     def __init__(self) -> None:
         self.queue: deque[Reading] = deque(maxlen=MOST_QUEUED)
+        # Last known values by full name, which are no readings.
+        self.known: dict[str, float] = {}
+        # The monitor's channels, once it knows them.
+        self.columns: frozenset[str] = frozenset()
         # The tick of the row that the monitor waits for, if it waits for this source.
         self.wanted: int | None = None
 
@@ -61,6 +65,8 @@ class LiveWorker(Worker):
         self._busy_since: int | None = None
         self._described: Sequence[Channel] | None = None
         self._retry = FIRST_RETRY
+        # Of a source that keeps state, each channel's last value, for a monitor that starts later.
+        self.latest: dict[str, float] = {}
 
     def notice_hang(self, now: int) -> None:
         since = self._busy_since
@@ -123,9 +129,17 @@ class LiveWorker(Worker):
     def _listen(self, reader: Reader) -> None:
         while not self._stopping:
             values = self._read(reader, self._now())
+            if known := reader.take_known():
+                self._tell(known)
             self._publish(self._now(), values)
             if self._reducer:
                 self._await(self._window_end)
+
+    def _tell(self, known: Mapping[str, float]) -> None:
+        named = dict(zip(self._full(tuple(known)), known.values(), strict=True))
+        self.latest.update(named)
+        for inbox in self.inboxes:
+            inbox.known.update(named)
 
     def _await(self, tick: int) -> None:
         self.awaited = tick
@@ -164,8 +178,15 @@ class LiveWorker(Worker):
         self.health.readings += len(values) // width
         if self._reducer:
             self._reducer.add(values)
+            return
+        values = values if len(values) == width else newest(values, width)
+        if self._source.keeps_state:
+            # A message holds few of the channels, and thousands may wait for a slow monitor.
+            fresh = {n: v for n, v in zip(self.channels or (), values, strict=True) if v == v}
+            self.latest.update(fresh)
+            self._queue(tick, list(fresh.values()), tuple(fresh))
         else:
-            self._queue(tick, values if len(values) == width else newest(values, width))
+            self._queue(tick, values)
 
     def _end_window(self, next_sample: int) -> None:
         """Queues the window's features if no more samples can fall within it."""
@@ -173,9 +194,11 @@ class LiveWorker(Worker):
             self._queue(self._window_end, self._reducer.take())
             self._window_end = -(-next_sample // self.period) * self.period
 
-    def _queue(self, tick: int, values: Sequence[float]) -> None:
-        reading = tick, self.channels or (), values
-        for inbox in self.inboxes:
+    def _queue(self, tick: int, values: Sequence[float], names: tuple[str, ...] = ()) -> None:
+        reading = tick, names or self.channels or (), values
+        for inbox in self.inboxes if values else ():
+            if names and inbox.columns and inbox.columns.isdisjoint(names):
+                continue
             if len(inbox.queue) == MOST_QUEUED:
                 self.health.dropped += 1
             inbox.queue.append(reading)

@@ -74,6 +74,9 @@ def _try(settings: SourceSettings, wait: float, trial: Trial) -> None:
                 trial.problems += as_sentences(reader.faults)
     except Exception as error:  # noqa: BLE001 - whatever went wrong is this source's result
         trial.problems.append(explain(error))
+    finds_devices = isinstance(source, Source) and bool(source.device_channels)
+    if finds_devices and not trial.readings and not trial.problems:
+        trial.problems.append(f"no device spoke within {format_duration(wait)}; check the topic")
     if trial.missing and not trial.problems:
         waited = isinstance(source, Source) and source.pushed
         within = f" within {format_duration(wait)}; wait longer, or check the sender" * waited
@@ -84,14 +87,15 @@ def _try(settings: SourceSettings, wait: float, trial: Trial) -> None:
 
 def _first_row(source: RowSource, wait: float, trial: Trial) -> None:
     deadline = time.monotonic() + wait
-    with closing(source.open()) as rows:
+    with closing(source.glance()) as rows:
         trial.note(rows.channels)
         for block in rows.blocks():
             # Backwards, so that each channel is left with its first value.
             for index in reversed(range(len(block))):
                 trial.note(rows.channels, block.row(index))
             if block or time.monotonic() > deadline:
-                return
+                break
+        trial.problems += as_sentences(rows.problems())
 
 
 def _one_reading(source: Source, reader: Reader, wait: float, trial: Trial) -> None:
@@ -99,7 +103,8 @@ def _one_reading(source: Source, reader: Reader, wait: float, trial: Trial) -> N
     seconds, pause = (wait, 0.0) if source.pushed else (_SECOND_TRY, _SECOND_TRY)
     for samples in _reads(reader, seconds, pause):
         trial.note(reader.channels, samples)
-        if (trial.readings and not trial.missing) or (reader.faults and not source.pushed):
+        complete = trial.readings and not trial.missing and not source.device_channels
+        if complete or (reader.faults and not source.pushed):
             return
 
 

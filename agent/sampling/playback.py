@@ -110,6 +110,7 @@ class Playback(Worker):
                         log.info("source %s: %s", self.name, printable(note))
                 said = notes
             self.health.dropped = rows.dropped
+            self.health.work(rows.problems())
             if self._stopping:
                 return
             if block:

@@ -1,7 +1,7 @@
 """Runs the sources that the monitors need, and hands each monitor its rows."""
 
 import time
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Collection, Container, Mapping
 from typing import Any
 
 from tocsin.agent.sampling.demand import Batch, Demand, candidates
@@ -29,13 +29,21 @@ class Sampler:
         self._workers: dict[str, Worker] = {}
         self._supplies: dict[str, Supply] = {}
         self._running = 0
+        self._listening = False
         # Ticks: of the last poll, the next that is needed, and the next look for hung reads.
         self._polled = self._due = self._next_round = 0
 
     def configure(
-        self, sources: Mapping[str, SourceSettings], demands: Mapping[str, Demand]
+        self,
+        sources: Mapping[str, SourceSettings],
+        demands: Mapping[str, Demand],
+        listening: Collection[str] = (),
     ) -> None:
-        """What is unchanged runs on undisturbed. Demands must have passed `check_demand`."""
+        """What is unchanged runs on undisturbed. Demands must have passed `check_demand`.
+
+        The `listening` sources run even while no monitor needs them, as they find devices.
+        """
+        self._listening = bool(listening)
         sources, needs = _plan(sources, demands)
         kept = {
             monitor: supply
@@ -49,7 +57,7 @@ class Sampler:
         self._workers = {
             name: self._worker(name, sources[name], old.get(name), name in newly_needed)
             for name in sources
-            if any(name in names for names in needs.values())
+            if name in listening or any(name in names for names in needs.values())
         }
         self._supplies = {
             monitor: kept.get(monitor) or self._feed(monitor, demand, needs[monitor])
@@ -92,7 +100,7 @@ class Sampler:
 
     @property
     def ended(self) -> bool:
-        return not self._running
+        return not self._running and not self._listening
 
     @property
     def failures(self) -> list[str]:

@@ -66,14 +66,23 @@ class LiveSupply(Supply):
             self._due = None if aligner is None else now
             if aligner is None:
                 return None
-            return Batch(self.monitor, self.columns, self._empty(), gaps=aligner.known_gaps())
+            known = {n: v for inbox in self.inboxes for n, v in inbox.worker.latest.copy().items()}
+            gaps = aligner.known_gaps()
+            return Batch(self.monitor, self.columns, self._empty(), gaps=gaps, known=known)
         if self.inboxes[0].worker.ended and self._is_over():
             self.ended = not held
             self._due = None
             return None if held else Batch(self.monitor, self.columns, self._empty(), ended=True)
         block = aligner.take(now, self._epoch)
         self._due = aligner.due(now)
-        return None if block is None else Batch(self.monitor, self.columns, block)
+        if block is None:
+            return None
+        known = {}
+        for inbox in self.inboxes:
+            # One at a time, as the worker may be adding more.
+            while inbox.known:
+                known.update([inbox.known.popitem()])
+        return Batch(self.monitor, self.columns, block, known=known)
 
     def _is_over(self) -> bool:
         return all(inbox.worker.ended and not inbox.queue for inbox in self.inboxes)
@@ -94,6 +103,7 @@ class LiveSupply(Supply):
         self.waiting = None
         sources = set(map(_source, self.columns))
         for inbox in self.inboxes:
+            inbox.columns = frozenset(self.columns)
             if inbox.worker.name not in sources:
                 inbox.worker.inboxes = tuple(o for o in inbox.worker.inboxes if o is not inbox)
         self.inboxes = [inbox for inbox in self.inboxes if inbox.worker.name in sources]

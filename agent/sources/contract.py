@@ -50,6 +50,10 @@ class Reader(ABC):
         SourceError and OSError close the reader, which is later opened again. EOFError ends it.
         """
 
+    def take_known(self) -> Mapping[str, float]:
+        """By channel, last known values that have come since the last call and are no readings."""
+        return {}
+
     def close(self) -> None:  # noqa: B027 - not every reader holds something
         """Releases the device."""
 
@@ -64,6 +68,8 @@ class Source(ABC):
     pushed: ClassVar[bool] = False
     # Whether a channel that it does not show on opening may yet appear.
     grows: ClassVar[bool] = False
+    # Whether a value stays true until the next, so that a monitor which starts later is told it.
+    keeps_state: ClassVar[bool] = False
 
     @property
     def channels(self) -> Sequence[Channel] | None:
@@ -73,6 +79,20 @@ class Source(ABC):
     @property
     def sample_rate(self) -> float:
         return 1 / self.every
+
+    @property
+    def device_channels(self) -> Sequence[str]:
+        """If it finds devices as it goes: the channels that each may have, as DEVICE.CHANNEL."""
+        return ()
+
+    @property
+    def device_scope(self) -> str:
+        """Where it looks for those devices, a line for each place."""
+        return ""
+
+    def remembering(self, channels: Sequence[str]) -> tuple[Source, list[str]]:
+        """The same source, knowing these channels of devices; and those of them that it takes."""
+        return self, []
 
     def values_of_marker(self, channel: str, marker: float) -> Sequence[float]:
         """What one of `channels` reads when its device sends a marker that a monitor lists."""
@@ -95,6 +115,10 @@ class Rows(ABC):
     def notes(self) -> Sequence[str]:
         """Sentences for the log on what has been assumed or skipped so far."""
         return ()
+
+    def problems(self) -> Mapping[str, str]:
+        """As a reader's `faults`."""
+        return {}
 
     @abstractmethod
     def blocks(self) -> Iterator[Block]:
@@ -119,6 +143,9 @@ class RowSource(ABC):
 
     @abstractmethod
     def open(self) -> Rows: ...
+
+    def glance(self) -> Rows:
+        return self.open()
 
 
 def as_pause(value: object) -> float:

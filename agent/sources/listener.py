@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Mapping
+from types import MappingProxyType
 
 from tocsin.agent.sources.contract import Reader
 
@@ -10,7 +12,10 @@ _PACE = 0.02
 _REMEMBERED = 10.0
 
 
-class Listener(Reader):
+class Guard:
+    faults: Mapping[str, str] = MappingProxyType({})
+    dropped = 0
+
     def __init__(self, what: str, most_a_second: int) -> None:
         self._what = what
         self._most = most_a_second
@@ -51,6 +56,10 @@ class Listener(Reader):
         self._until[part] = time.monotonic() + _REMEMBERED
         if part not in self.faults:
             self.faults = {**self.faults, part: self._causes.setdefault(part, cause)}
+
+
+class Listener(Guard, Reader):
+    """The reader of a pushed source."""
 
 
 def add_value(samples: list[float], width: int, column: int, value: float) -> None:

@@ -1,134 +1,160 @@
-"""Readings that other devices publish to a broker, plain or at a path in JSON."""
+"""The keys of a source that reads what other devices publish to a broker."""
 
 import math
-import threading
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
-from tocsin.agent.config_table import Table
-from tocsin.agent.mqtt.broker import BrokerSettings, read_broker
-from tocsin.agent.mqtt.payloads import parse_json
-from tocsin.agent.mqtt.topics import as_filter
-from tocsin.agent.names import suggest
-from tocsin.agent.sources.contract import PATIENCE, Channel, Logged, Reader, Source, read_every
-from tocsin.agent.sources.fields import Scaling, channel_sections, read_scaling
-from tocsin.agent.sources.listener import Listener, add_value
-from tocsin.agent.sources.payloads import follow, paths, to_number
+from tocsin.agent.config_table import Table, as_list
+from tocsin.agent.mqtt.broker import duration_within, read_broker
+from tocsin.agent.mqtt.topics import as_filter, wildcards
+from tocsin.agent.sources.contract import Channel, Reader, Rows, RowSource, Source, read_every
+from tocsin.agent.sources.fields import channel_sections
+from tocsin.agent.sources.mqtt_batches import BatchRows
+from tocsin.agent.sources.mqtt_devices import MOST_DEVICES, Roster
+from tocsin.agent.sources.mqtt_messages import Sending, Subscription, Subscriptions
+from tocsin.agent.sources.mqtt_reader import MqttReader
+from tocsin.agent.sources.picks import read_pick, read_where
+from tocsin.agent.sources.takers import read_copies
 from tocsin.kernels.errors import InputError
 
-# A large message counts once for each of its KiB.
-MAX_MESSAGES_A_SECOND = 1000
-_MOST_WAITING = 4096
-
-
-@dataclass(frozen=True)
-class Subscription:
-    channel: Channel
-    topic: str
-    path: str | None
-    scaling: Scaling
+_DEFAULT_DEVICES = 50
 
 
 @dataclass(frozen=True, kw_only=True)
 class Mqtt(Source):
-    broker: BrokerSettings
-    subscriptions: tuple[Subscription, ...]
+    wanted: Subscriptions
+    copies_within: float | None
     pushed = True
+    keeps_state = True
+
+    @property
+    def channels(self) -> list[Channel] | None:
+        return self.wanted.channels
+
+    def values_of_marker(self, channel: str, marker: float) -> Sequence[float]:
+        pick = next(each.pick for each in self.wanted.each if each.pick.channel.name == channel)
+        return pick.scaling.values_of_marker(marker, None)
+
+    def open(self) -> Reader:
+        return self._reader(retained_as_fresh=False)
+
+    def glance(self) -> Reader:
+        return self._reader(retained_as_fresh=True)
+
+    def _reader(self, retained_as_fresh: bool) -> Reader:
+        roster = self._roster()
+        return MqttReader(self.wanted, roster, self.every, self.copies_within, retained_as_fresh)
+
+    def _roster(self) -> Roster | None:
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MqttDevices(Mqtt):
+    """Its topics have wildcards, and each device that they match has channels of its own."""
+
+    most: int
+    exclude: tuple[str, ...]
+    # Finding a device must not restart the source.
+    remembered: tuple[str, ...] = field(default=(), compare=False)
+    grows = True
+
+    @property
+    def channels(self) -> None:
+        return None
+
+    @property
+    def device_channels(self) -> list[str]:
+        return [channel.name for channel in self.wanted.channels]
+
+    @property
+    def device_scope(self) -> str:
+        return "\n".join(sorted({each.topic for each in self.wanted.each}))
+
+    def remembering(self, channels: Sequence[str]) -> tuple[Source, list[str]]:
+        source = replace(self, remembered=tuple(channels))
+        return source, [channel.name for channel in source._roster().channels]
+
+    def _roster(self) -> Roster:
+        return Roster(self.wanted.channels, self.most, self.exclude, self.remembered)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MqttBatches(RowSource):
+    """Its messages say when each reading was taken, so they make the rows themselves."""
+
+    wanted: Subscriptions
+    time: str
 
     @property
     def channels(self) -> list[Channel]:
-        return [each.channel for each in self.subscriptions]
+        return self.wanted.channels
 
-    def open(self) -> Reader:
-        # A retained message may be days old, and is sent again at each reconnection.
-        return _Reader(self, take_retained=False)
+    def open(self) -> Rows:
+        return BatchRows(self.wanted, self.time, take_retained=False)
 
-    def glance(self) -> Reader:
-        return _Reader(self, take_retained=True)
+    def glance(self) -> Rows:
+        return BatchRows(self.wanted, self.time, take_retained=True)
 
 
-def configure(table: Table) -> Mqtt:
-    shared = table.read("topic", _as_topic, "")
+def configure(table: Table) -> Mqtt | MqttBatches:
+    each = _read_subscriptions(table)
+    wanted = Subscriptions(read_broker(table), each, _read_sendings(table))
+    topics = {subscription.topic for subscription in each}
+    counts = set(map(wildcards, topics))
+    if len(counts) > 1:
+        table.complain(
+            None, "has topics with differing numbers of + and #; give each kind its own source"
+        )
+    if (time := table.text("time", None)) is not None:
+        if len(topics) > 1 or any(counts) or not all(s.pick.path for s in each):
+            table.complain("time", "needs one topic, without + or #, and a path for each channel")
+        return MqttBatches(wanted=wanted, time=time)
+    every, copies = read_every(table), read_copies(table)
+    if not any(counts):
+        return Mqtt(wanted=wanted, every=every, copies_within=copies)
+    if table.has("window"):
+        table.complain("window", "cannot go with + or # in a topic; name each device's topic")
+    return MqttDevices(
+        wanted=wanted,
+        every=every,
+        copies_within=copies,
+        most=table.integer("max_devices", _DEFAULT_DEVICES, 1, MOST_DEVICES),
+        exclude=table.texts("exclude", ()),
+    )
+
+
+def _read_subscriptions(table: Table) -> tuple[Subscription, ...]:
+    shared, where = table.read("topic", as_filter, ""), read_where(table)
     subscriptions = []
     for channel, section in channel_sections(table).items():
         if not table.has("topic"):
             section.require("topic", '"zigbee2mqtt/cellar"')
-        topic = section.read("topic", _as_topic, shared)
-        path = section.text("path", None)
-        subscriptions.append(Subscription(channel, topic, path, read_scaling(section)))
-    return Mqtt(
-        broker=read_broker(table), subscriptions=tuple(subscriptions), every=read_every(table)
-    )
+        topic = section.read("topic", as_filter, shared)
+        subscriptions.append(Subscription(topic, read_pick(section, channel, where)))
+    return tuple(subscriptions)
 
 
-def _as_topic(value: object) -> str:
-    topic = as_filter(value)
-    if "+" in topic or "#" in topic:
-        raise InputError("must name one topic, without + or #, or a channel would mix devices")
+def _read_sendings(table: Table) -> tuple[Sending, ...]:
+    sendings = []
+    for given in table.read("send", _as_tables, ()):
+        each = Table(given, table.folder, (*table.keys, "send"), table.mistakes)
+        each.require("topic", '"R/0123456789ab/keepalive"')
+        topic, payload = each.read("topic", _as_one_topic, ""), each.text("payload", "")
+        every = duration_within(each, "every", 0.1, 86400) or math.inf
+        sendings.append(Sending(topic, payload.encode(), every))
+        each.finish()
+    return tuple(sendings)
+
+
+def _as_tables(given: object) -> list[dict[str, object]]:
+    tables = [each for each in as_list(given) if isinstance(each, dict)]
+    if len(tables) < len(as_list(given)):
+        raise InputError('must be like { topic = "a/b", payload = "", every = "30s" }, or a list')
+    return tables
+
+
+def _as_one_topic(given: object) -> str:
+    if wildcards(topic := as_filter(given)):
+        raise InputError("must name one topic, without + or #")
     return topic
-
-
-class _Reader(Listener):
-    def __init__(self, source: Mqtt, take_retained: bool) -> None:
-        from tocsin.agent.mqtt.listener import listen
-
-        super().__init__("messages or KiB", MAX_MESSAGES_A_SECOND)
-        self.channels = source.channels
-        self._take_retained = take_retained
-        self._by_topic: dict[str, list[tuple[int, Subscription]]] = {}
-        for column, each in enumerate(source.subscriptions):
-            self._by_topic.setdefault(each.topic, []).append((column, each))
-        self._ever_found: set[int] = set()
-        self._messages: deque[tuple[str, bytes]] = deque(maxlen=_MOST_WAITING)
-        self._arrived = threading.Event()
-        self._link = listen(source.broker, list(self._by_topic), self._on_message)
-
-    def read(self) -> Sequence[float]:
-        self._pace()
-        self._arrived.wait(PATIENCE)
-        self._arrived.clear()
-        samples: list[float] = []
-        for _ in range(len(self._messages)):
-            topic, payload = self._messages.popleft()
-            try:
-                self._decode(topic, payload, samples)
-            except InputError as error:
-                self._refuse(topic, f"{error}; check topic and path")
-        # The link reconnects by itself, and only says why it cannot.
-        self._link.alive()
-        faults = {part: why for part, why in self.faults.items() if part != "broker"}
-        self.faults = faults | (
-            {"broker": Logged(problem)} if (problem := self._link.problem) else {}
-        )
-        return samples
-
-    def close(self) -> None:
-        self._link.stop()
-
-    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        """Runs on the link's thread, so that a flood is turned away before it is kept."""
-        wanted = topic in self._by_topic and (self._take_retained or not retained)
-        if wanted and self._admit(1 + len(payload) // 1024):
-            self._messages.append((topic, payload))
-            self._arrived.set()
-
-    def _decode(self, topic: str, payload: bytes, samples: list[float]) -> None:
-        wanted = self._by_topic[topic]
-        document = parse_json(payload) if any(each.path for _, each in wanted) else None
-        for column, each in wanted:
-            found = follow(document, each.path) if each.path else payload.decode(errors="replace")
-            if not math.isnan(value := to_number(found)):
-                self._ever_found.add(column)
-                add_value(samples, len(self.channels), column, each.scaling.of(value))
-            elif column not in self._ever_found and each.channel.name not in self.faults:
-                # Devices often leave a key out; only one that has never come is a likely mistake.
-                self._refuse(each.channel.name, _absence(each, document))
-
-
-def _absence(each: Subscription, document: object) -> str:
-    if not each.path:
-        return f"{each.topic} does not hold a plain number; if it holds JSON, set path"
-    offered = list(paths(document))[:100]
-    hint = suggest(each.path, offered) if offered else "it holds no numbers"
-    return f'{each.topic} has no number at "{each.path}"; {hint}'

@@ -24,6 +24,8 @@ class Found(NamedTuple):
     around: tuple[object, ...]
     # The key that each * of the path stood for.
     keys: tuple[str, ...] = ()
+    # Its own key.
+    name: str = ""
 
     def beside(self, path: str) -> object:
         """What lies at `path` from the nearest thing around the value that has it."""
@@ -120,13 +122,14 @@ def _walk(node: object, path: str, so_far: Found) -> Iterator[Found]:
         return
     around = (node, *so_far.around)
     if isinstance(node, dict) and path in node:
-        yield Found(node[path], around, so_far.keys)
+        yield Found(node[path], around, so_far.keys, path)
         return
     for dot in re.finditer(r"\.|$", path):
         step, rest = path[: dot.start()], path[dot.end() :]
         children = _children(node, step)
         for key, child in children:
-            found = Found(child, around, (*so_far.keys, key) if "*" in step else so_far.keys)
+            keys = (*so_far.keys, key) if "*" in step else so_far.keys
+            found = Found(child, around, keys, key)
             yield from _walk(child, rest, found) if rest else [found]
         if children:
             return

@@ -25,7 +25,7 @@ def sender_of(found: Found) -> str:
         for each in found.around
         if isinstance(each, dict)
         for key, value in each.items()
-        if isinstance(value, str | int) and names_sender(key) and value is not found.value
+        if isinstance(value, str | int) and names_sender(key) and key != found.name
     )
 
 

@@ -64,10 +64,12 @@ cdef inline bint recover(Dropouts* state, Py_ssize_t j) noexcept nogil:
 
 
 cdef inline void count_reading(
-    Dropouts* state, Py_ssize_t j, double value, double last
+    Dropouts* state, Py_ssize_t j, double value, double last, bint opened
 ) noexcept nogil:
-    state.heard[j] += 1
-    state.switched[j] += value != last and (value == 0 or value == 1)
+    cdef bint switched = value != last and (value == 0 or value == 1)
+    # Readings behind a shut gate teach no pace, so they must not make it count as known.
+    state.heard[j] += opened or switched or state.heard[j] >= READINGS_TO_KNOW
+    state.switched[j] += switched
 
 
 cdef inline bint note_reading(Dropouts* state, Py_ssize_t j) noexcept nogil:
@@ -109,7 +111,7 @@ cdef inline bint is_overdue(
         return state.missed[j] >= patience(state, j)
     if is_contact(state, j, last):
         return False
-    if heard < READINGS_TO_KNOW and (
+    if (heard < READINGS_TO_KNOW or not state.usual_gap[j]) and (
         state.missed[j] < FIRST_PATIENCE or (timed and state.silence[j] < FIRST_SECONDS)
     ):
         return False

@@ -69,7 +69,7 @@ cdef class Screen(Kernel):
         """Screens one row into `row`. True if it is to be learnt from or scored."""
         cdef Py_ssize_t j
         cdef double value, step = advance(&self.clock, tick, self.lost)
-        cdef bint opened, any_fresh = False
+        cdef bint opened = is_open(&self.gate), any_fresh = False
         self.seen[0] += 1
         self.time[0] = time
         for j in range(self.columns):
@@ -78,7 +78,7 @@ cdef class Screen(Kernel):
                 value = valid(&self.validity, j, value)
             self.row[j] = value
             if not isnan(value):
-                count_reading(&self.dropouts, j, value, self.last[j])
+                count_reading(&self.dropouts, j, value, self.last[j], opened)
                 self.last[j] = value
                 any_fresh |= j < self.width
                 if self.has_rules:

@@ -106,6 +106,12 @@ def test_a_gate_hides_no_death_for_long(dies, columns, within):
     assert kind == "sensor_fault" and 0 < minute - dies < within
 
 
+def test_a_slow_sensor_that_began_behind_a_shut_gate_is_no_fault():
+    rows = np.column_stack([5.0 * (MINUTE > DAY + 58), reports(60)])[: 3 * DAY]
+    gate = {"channel": "c0", "above": 1}
+    assert faults(watch(rows, TIMES[: 3 * DAY], gate=gate, **UNENDING)) == []
+
+
 def test_a_contact_that_tripped_behind_a_shut_gate_is_held_against_its_limit():
     rows = [[0, 0], [1, 0], [math.nan, 0], [math.nan, 5]]
     events = watch(rows, gate={"channel": "c1", "above": 1}, channel={"c0": {"high": 0.5}})

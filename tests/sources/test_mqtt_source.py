@@ -75,5 +75,12 @@ def test_a_single_look_takes_retained_values_and_says_what_never_came(broker):
 
 def test_mistakes_name_their_fix():
     start = 'type = "mqtt"\nurl = "mqtt://127.0.0.1"\n'
-    assert "without + or #" in mistakes_of(start + 'channel.a.topic = "home/+/t"')
+    for keys, fix in [
+        ('channel.a.topic = "home/+/t"\nchannel.b.topic = "b"', "each kind its own source"),
+        ('channel.a = { topic = "+", path = "v" }\ntime = "t"', "needs one topic"),
+        ('channel.a = { topic = "a", where = { id = 1 } }', "path: is missing"),
+        ('channel.a.topic = "a"\nsend = { topic = "R/#" }', "send.topic: must name one topic"),
+        ('channel.a.topic = "a"\nsend = { topic = "R", evry = "1s" }', 'did you mean "every"'),
+    ]:
+        assert fix in mistakes_of(start + keys)
     assert "topic: is missing" in mistakes_of(start + 'channel.a.path = "t"')

@@ -3,12 +3,15 @@
 import argparse
 import logging
 from collections.abc import Iterator
+from pathlib import Path
 
 from tocsin.agent.cli.readings import format_readings
 from tocsin.agent.config.load import Config, load_config
 from tocsin.agent.config.option import add_config_option, add_wait_option
 from tocsin.agent.config.per_device import for_devices
+from tocsin.agent.control.client import NotRunningError, ask
 from tocsin.agent.daemon.vetting import vet_monitor
+from tocsin.agent.mqtt.topics import Topics
 from tocsin.agent.printable import printable
 from tocsin.agent.sampling.demand import candidates
 from tocsin.agent.sampling.once import read_once
@@ -64,10 +67,34 @@ def _try_broker(config: Config) -> Outcome:
     if config.mqtt is None:
         return False, ['there is no broker to try; add [mqtt] with url = "mqtt://HOST"']
     from tocsin.agent.mqtt.diagnosis import diagnose
+    from tocsin.agent.mqtt.login import daemon_login
 
-    diagnosis = diagnose(config.mqtt.broker)
+    mqtt = config.mqtt
+    login = daemon_login(mqtt, config.device, config.state_dir)
+    filters = [Topics(mqtt.prefix, config.device).commands] if mqtt.commands else []
+    filters += [f"{mqtt.discovery_prefix}/status"] if mqtt.home_assistant else []
+    running, connected = _daemons_link(config.state_dir, mqtt.broker.url)
+    diagnosis = diagnose(mqtt.broker, login.will, None if running else login.client_id, filters)
     cause = "" if diagnosis.ok else f" ({diagnosis.cause})"
-    return diagnosis.ok, [f"broker{cause}: {diagnosis.message}"]
+    lines = [f"broker{cause}: {diagnosis.message}", *diagnosis.losses]
+    if running and mqtt.broker.client_id:
+        lines.append("tried with another client_id, so as not to evict a running daemon")
+        if connected and not diagnosis.ok:
+            lines.append(
+                "that daemon is connected; if the broker pins ids, stop it and check again"
+            )
+    return diagnosis.ok, lines
+
+
+def _daemons_link(state_dir: Path, url: str) -> tuple[bool, bool]:
+    """Whether a daemon may be running, and whether it is known to be connected there."""
+    try:
+        link = ask(state_dir, command="status")["mqtt"] or {}
+    except NotRunningError:
+        return False, False
+    except (OSError, InputError):
+        return True, False
+    return link.get("url") == url, link.get("url") == url and link["connected"]
 
 
 def _try_sensors(config: Config, wait: float) -> Iterator[Outcome]:

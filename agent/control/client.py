@@ -11,6 +11,10 @@ from tocsin.kernels.errors import InputError
 _PATIENCE = 15.0
 
 
+class NotRunningError(OSError):
+    pass
+
+
 def ask(state_dir: Path, **request: object) -> dict[str, Any]:
     """Raises InputError if the daemon refuses, and OSError if it cannot be reached."""
     try:
@@ -21,7 +25,7 @@ def ask(state_dir: Path, **request: object) -> dict[str, Any]:
             with link.makefile("rb") as replies:
                 line = replies.readline()
     except (FileNotFoundError, ConnectionRefusedError):
-        raise OSError(
+        raise NotRunningError(
             f"no daemon is running on {state_dir}; "
             "start it with `sudo systemctl start tocsin` or `tocsin run`"
         ) from None

@@ -10,7 +10,7 @@ from tocsin.agent.spans import format_duration, parse_duration
 from tocsin.kernels.errors import InputError
 
 PROTOCOLS = ("auto", "5", "3.1.1")
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 _EXAMPLE = '"mqtt://192.168.1.10:1883"'
 _LONGEST_NAME = 256
 
@@ -31,22 +31,33 @@ class BrokerSettings:
     keepalive: int = 30
     client_id: str | None = None
     reconnect_spread: float = 1.0
+    # For websockets, the rest of the URL.
+    path: str | None = None
+    retain: bool = True
+    qos: int = 1
+
+    @property
+    def schemes(self) -> tuple[str, str]:
+        """Without TLS and with it."""
+        return ("mqtt", "mqtts") if self.path is None else ("ws", "wss")
 
     @property
     def url(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        return f"{self.schemes[self.tls]}://{host}:{self.port}{self.path or ''}"
 
 
 def read_broker(table: Table) -> BrokerSettings:
     usual = BrokerSettings()
     table.require("url", _EXAMPLE)
     address = table.read("url", _as_url, None)
-    host, port, tls = address or (usual.host, usual.port, usual.tls)
+    host, port, tls, rest = address or (usual.host, usual.port, usual.tls, usual.path)
     files = {key: _existing_file(table, key) for key in ("ca_file", "cert_file", "key_file")}
     for key, path in files.items():
         if path and address and not tls:
-            table.complain(key, 'has no effect without TLS; begin the url with "mqtts://"')
+            table.complain(
+                key, 'has no effect without TLS; begin the url with "mqtts://" or "wss://"'
+            )
     if table.has("key_file"):
         table.require("cert_file", '"gateway.crt"')
     return BrokerSettings(
@@ -60,6 +71,9 @@ def read_broker(table: Table) -> BrokerSettings:
         client_id=table.read("client_id", _as_name, None),
         reconnect_spread=duration_within(table, "reconnect_spread", 0.01, 3600)
         or usual.reconnect_spread,
+        path=rest,
+        retain=table.flag("retain", usual.retain),
+        qos=table.integer("qos", usual.qos, 0, 1),
         **files,
     )
 
@@ -74,7 +88,7 @@ def duration_within(table: Table, key: str, least: float, most: float) -> float 
     return table.read(key, parse, None)
 
 
-def _as_url(value: object) -> tuple[str, int, bool]:
+def _as_url(value: object) -> tuple[str, int, bool, str | None]:
     # No message repeats the value, which may hold a password.
     text = value.strip() if isinstance(value, str) else ""
     if "@" in text:
@@ -86,12 +100,21 @@ def _as_url(value: object) -> tuple[str, int, bool]:
     except ValueError:
         raise InputError(f"has a bad host or port; write it like {_EXAMPLE}") from None
     if parts.scheme not in _PORTS:
-        raise InputError(f'must begin with "mqtt://", or "mqtts://" for TLS, as in {_EXAMPLE}')
+        raise InputError(
+            f'must begin with "mqtt://", or "mqtts://" for TLS, as in {_EXAMPLE}; '
+            'or with "ws://" or "wss://" for websockets'
+        )
     if not host or " " in host or not text.isprintable() or port == 0:
         raise InputError(f"has a bad host or port; write it like {_EXAMPLE}")
+    port, tls = port or _PORTS[parts.scheme], parts.scheme in ("mqtts", "wss")
+    if parts.scheme.startswith("ws"):
+        # A query would most likely hold a secret, and the URL is logged.
+        if parts.query or parts.fragment or " " in parts.path or not parts.path.isascii():
+            raise InputError('must end after a plain path, as in "wss://broker.local:443/mqtt"')
+        return host, port, tls, parts.path or "/mqtt"
     if parts.path.strip("/") or parts.query or parts.fragment:
         raise InputError(f"must end after the port, as in {_EXAMPLE}")
-    return host, port or _PORTS[parts.scheme], parts.scheme == "mqtts"
+    return host, port, tls, None
 
 
 def _as_name(value: object) -> str:

@@ -32,8 +32,11 @@ def make_client(broker: BrokerSettings, client_id: str, version: str) -> paho.Cl
         CallbackAPIVersion.VERSION2,
         client_id,
         protocol=paho.MQTTv5 if version == "5" else paho.MQTTv311,
+        transport="tcp" if broker.path is None else "websockets",
         reconnect_on_failure=False,
     )
+    if broker.path is not None:
+        client.ws_set_options(broker.path)
     if broker.username:
         password = _read_password(broker.password_file) if broker.password_file else None
         client.username_pw_set(broker.username, password)  # type: ignore[arg-type]  # takes bytes
@@ -60,6 +63,9 @@ def _tls_context(broker: BrokerSettings) -> ssl.SSLContext:
         raise _unusable(broker.ca_file, error, "a certificate in PEM form") from None
     # Debian's Python leaves this to the system's OpenSSL settings.
     context.minimum_version = ssl.TLSVersion.TLSv1_2
+    # Python 3.13 asks for extensions that a CA made by Mosquitto's own manual lacks. The chain
+    # and the name are verified all the same.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if broker.cert_file:
         try:
             # Without a password given, OpenSSL would ask the terminal for an encrypted key's.

@@ -6,7 +6,6 @@ and its callbacks, which only take notes, share no lock with anything.
 
 import select
 import socket
-import ssl
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -24,16 +23,21 @@ from tocsin.agent.mqtt.client import LARGEST_PACKET, make_client
 from tocsin.agent.mqtt.failures import (
     HangUpError,
     LinkError,
+    QosError,
+    RetainError,
     VersionError,
     explain,
     explain_hang_up,
     explain_refusal,
 )
+from tocsin.agent.mqtt.topics import wildcards
 
 _CONNECT_TIMEOUT = 10.0
 _FIRST_ANSWER_TIMEOUT = 1.5
 _MOST_IN_FLIGHT = 20
 _HEADER_BYTES = 10
+_WITHOUT_RETAIN = "nothing is retained, so state and status reach only those already subscribed"
+_WITHOUT_QOS = "at QoS 0, an event that the broker refuses or a subscriber misses looks delivered"
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,20 @@ class Connection:
             self.close()
             raise
         self._window = min(_MOST_IN_FLIGHT, getattr(granted, "ReceiveMaximum", _MOST_IN_FLIGHT))
-        self._largest: float = getattr(granted, "MaximumPacketSize", float("inf"))
+        self.largest: float = getattr(granted, "MaximumPacketSize", float("inf"))
+        self._retains = login.broker.retain and bool(getattr(granted, "RetainAvailable", 1))
+        self._qos = min(login.broker.qos, getattr(granted, "MaximumQoS", 1))
+        self._takes_wildcards = bool(getattr(granted, "WildcardSubscriptionAvailable", 1))
+
+    @property
+    def losses(self) -> list[str]:
+        """What the broker's limits take away."""
+        lost = ((self._retains, _WITHOUT_RETAIN), (self._qos, _WITHOUT_QOS))
+        return [loss for kept, loss in lost if not kept]
+
+    @property
+    def subscribing(self) -> bool:
+        return bool(self._filters)
 
     @property
     def has_room(self) -> bool:
@@ -88,25 +105,35 @@ class Connection:
         return not self._unanswered
 
     def fits(self, topic: str, payload: bytes) -> bool:
-        return len(topic.encode()) + len(payload) + _HEADER_BYTES <= self._largest
+        return len(topic.encode()) + len(payload) + _HEADER_BYTES <= self.largest
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> int:
-        """At QoS 1, where alone a refusal shows. Gives the number that its receipt will have."""
+        """At QoS 1 if it can, where alone a refusal shows. Gives the number of its receipt."""
         if not self._unanswered:
             self._heard = time.monotonic()
-        sent = self._client.publish(topic, payload, qos=1, retain=retain)
+        sent = self._client.publish(topic, payload, self._qos, retain and self._retains)
         self._check(sent.rc)
-        self._unanswered.add(sent.mid)
-        return sent.mid
+        number = sent.mid
+        if not self._qos:
+            # Packets are handled in order, so the answer to the next shows that this one came.
+            outcome, following = self._client.unsubscribe(topic)
+            self._check(outcome)
+            number = following or 0
+        self._unanswered.add(number)
+        return number
 
     def subscribe(self, filters: Sequence[str], *, keep_retain_flag: bool = False) -> None:
         """With `keep_retain_flag`, MQTT 5 marks a retained message even when it is fresh."""
         for topic in filters:
+            if wildcards(topic) and not self._takes_wildcards:
+                # Asking would end the connection.
+                self.refused_filters.append(topic)
+                continue
             if self.version == "5":
-                options = SubscribeOptions(qos=1, retainAsPublished=keep_retain_flag)
+                options = SubscribeOptions(qos=self._qos, retainAsPublished=keep_retain_flag)
                 outcome, number = self._client.subscribe(topic, options=options)
             else:
-                outcome, number = self._client.subscribe(topic, qos=1)
+                outcome, number = self._client.subscribe(topic, qos=self._qos)
             self._check(outcome)
             self._filters[number] = topic
 
@@ -122,7 +149,8 @@ class Connection:
         poller.register(stream, select.POLLIN | (select.POLLOUT if client.want_write() else 0))
         if bell:
             poller.register(bell, select.POLLIN)
-        if not (isinstance(stream, ssl.SSLSocket) and stream.pending()):
+        # TLS may have read ahead, under a websocket too.
+        if not (hasattr(stream, "pending") and stream.pending()):
             poller.poll(1000 * max(0, min(timeout, keepalive / 4)))
         for step in (client.loop_read, client.loop_write, client.loop_misc):
             # What came just before the end is handed over first; the next call raises.
@@ -143,7 +171,7 @@ class Connection:
         # Breaks the cycle through the callbacks, which would hold TLS buffers until a collection.
         client = self._client
         client.on_connect = client.on_disconnect = None
-        client.on_publish = client.on_subscribe = client.on_message = None
+        client.on_publish = client.on_subscribe = client.on_unsubscribe = client.on_message = None
 
     def _open(self, login: Login, patience: float) -> Properties:
         client, broker = self._client, login.broker
@@ -151,11 +179,12 @@ class Connection:
         client.on_disconnect = self._on_disconnect
         client.on_publish = self._on_publish
         client.on_subscribe = self._on_subscribe
+        client.on_unsubscribe = lambda _c, _d, number, *_: self._note_receipt(number, None)
         client.on_message = self._on_message
         client.connect_timeout = min(_CONNECT_TIMEOUT, broker.keepalive)
         client.max_inflight_messages = _MOST_IN_FLIGHT
         if login.will:
-            client.will_set(*login.will, qos=1, retain=True)
+            client.will_set(*login.will, qos=broker.qos, retain=broker.retain)
         wishes = None
         if self.version == "5" and login.states_limit:
             wishes = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -164,7 +193,9 @@ class Connection:
             client.connect(broker.host, broker.port, broker.keepalive, properties=wishes)
         except OSError as error:
             raise explain(error, broker) from None
-        if isinstance(stream := client.socket(), socket.socket):
+        if isinstance(
+            stream := getattr(client.socket(), "_socket", client.socket()), socket.socket
+        ):
             stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         deadline = time.monotonic() + min(patience, broker.keepalive)
         # paho raises all sorts of things at bytes that are not MQTT.
@@ -189,9 +220,14 @@ class Connection:
             self._farewell = "the broker stopped answering"
 
     def _on_publish(self, _c: Any, _d: Any, number: int, reason: ReasonCode, _p: Any) -> None:
+        # At QoS 0 this says only that the message was written.
+        if self._qos:
+            self._note_receipt(number, str(reason) if reason.is_failure else None)
+
+    def _note_receipt(self, number: int, refusal: str | None) -> None:
         self._heard = time.monotonic()
         self._unanswered.discard(number)
-        self._receipts.append(Receipt(number, str(reason) if reason.is_failure else None))
+        self._receipts.append(Receipt(number, refusal))
 
     def _on_subscribe(self, _c: Any, _d: Any, number: int, reasons: Any, _p: Any) -> None:
         topic = self._filters.pop(number, None)
@@ -204,6 +240,49 @@ class Connection:
 
 
 def connect(login: Login, *, expect_5: bool = False) -> Connection:
+    """Asks for all each time, and does without what the broker refuses in a Will."""
+    broker = login.broker
+    try:
+        return _connect(login, expect_5)
+    except RetainError:
+        if not broker.retain:
+            raise
+        return connect(replace(login, broker=replace(broker, retain=False)), expect_5=True)
+    except QosError:
+        if not broker.qos:
+            raise
+        return connect(replace(login, broker=replace(broker, qos=0)), expect_5=True)
+    except HangUpError as error:
+        lesser = _lesser_login(login) if error.closed and login.will else None
+        if lesser is None:
+            raise
+    # The broker may only have been restarting.
+    with suppress(HangUpError):
+        return _connect(login, expect_5)
+    return Connection(lesser, "3.1.1")
+
+
+def _lesser_login(login: Login) -> Login | None:
+    """Under MQTT 3.1.1 a broker can refuse a Will only by hanging up."""
+    broker, found = login.broker, None
+    for retain, qos in ((False, 0), (False, broker.qos), (broker.retain, 0)):
+        lesser = replace(login, broker=replace(broker, retain=retain, qos=qos))
+        if broker.protocol != "5" and _is_welcome(lesser):
+            found = lesser if found is None or retain or qos else found
+        elif found is None:
+            break
+    return found
+
+
+def _is_welcome(login: Login) -> bool:
+    try:
+        Connection(login, "3.1.1").close(politely=True)
+    except LinkError:
+        return False
+    return True
+
+
+def _connect(login: Login, expect_5: bool) -> Connection:
     """Prefers MQTT 5 every time, since under 3.1.1 a refused event looks delivered."""
     if login.broker.protocol != "auto":
         return Connection(login, login.broker.protocol)

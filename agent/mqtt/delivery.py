@@ -1,21 +1,20 @@
 """All that the daemon sees of MQTT: events, state and readings out, and commands in."""
 
-import hashlib
 import logging
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from tocsin import __version__
 from tocsin.agent.events import SCHEMA, Event
 from tocsin.agent.mqtt.commands import BURST, PER_SECOND, Command, CommandError, parse_command
-from tocsin.agent.mqtt.connection import Connection, Login, Message, Receipt
+from tocsin.agent.mqtt.connection import Connection, Message, Receipt
 from tocsin.agent.mqtt.latest_messages import LatestMessages, Notice
 from tocsin.agent.mqtt.link import Link
+from tocsin.agent.mqtt.login import daemon_login, status_payload
 from tocsin.agent.mqtt.outbox_sender import OutboxSender
 from tocsin.agent.mqtt.payloads import encode
 from tocsin.agent.mqtt.settings import MqttSettings
@@ -27,7 +26,6 @@ log = logging.getLogger("tocsin.mqtt")
 
 _FAREWELL_TIME = 1.5
 _DISK_RETRY = 10.0
-_HARDWARE_IDS = ("/sys/firmware/devicetree/base/serial-number", "/etc/machine-id")
 
 
 class Delivery:
@@ -52,6 +50,7 @@ class Delivery:
         self._notices_in_flight: dict[int, Notice] = {}
         self._refused_topics: set[str] = set()
         self._refusal: str | None = None
+        self._losses: list[str] = []
         self._command_rate, self._birth_rate = RateLimit(BURST, PER_SECOND), RateLimit(3, 0.1)
         self._flood_answers = RateLimit(1, PER_SECOND)
         self._commands_dropped = 0
@@ -59,9 +58,7 @@ class Delivery:
         self._status_sent: bytes | None = None
         self._progress = threading.Condition()
         self._disk_retries = RateLimit(1, 1 / _DISK_RETRY)
-        client_id = settings.broker.client_id or _client_id(self._topics, state_dir)
-        will = self._topics.status, self._status("offline", reason="lost")
-        self._link = Link(Login(settings.broker, client_id, will), self._serve)
+        self._link = Link(daemon_login(settings, device, state_dir), self._serve)
         self._link.start()
 
     def publish(self, events: Sequence[Event]) -> bool:
@@ -131,6 +128,9 @@ class Delivery:
     def _serve(self, connection: Connection) -> None:
         self._notices_in_flight, self._status_sent = {}, None
         self._refused_topics.clear()
+        for loss in connection.losses if connection.losses != self._losses else ():
+            log.warning("%s: %s", self._settings.broker.url, loss)
+        self._losses = connection.losses
         filters = [self._topics.commands] if self._settings.commands and self._on_command else []
         if self._settings.home_assistant:
             filters.append(self._birth_topic)
@@ -242,16 +242,4 @@ class Delivery:
         return self._topics.of(event["monitor"], "event"), encode(event, self._settings.format)
 
     def _status(self, status: str, **details: object) -> bytes:
-        head = {"schema": SCHEMA, "device": self._topics.device, "status": status}
-        return encode(head | details, self._settings.format)
-
-
-def _client_id(topics: Topics, state_dir: Path) -> str:
-    """The same at each start, so that a new connection replaces a half-open one before its Will
-    can overwrite "online". The board's serial number keeps cloned cards from evicting each other.
-    """
-    digest = hashlib.sha256(ascii((topics.status, state_dir.absolute())).encode())
-    for path in _HARDWARE_IDS:
-        with suppress(OSError):
-            digest.update(Path(path).read_bytes())
-    return f"tocsin{digest.hexdigest()[:16]}"  # every broker takes 23 letters and digits
+        return status_payload(self._settings, self._topics.device, status, **details)

@@ -28,6 +28,17 @@ class VersionError(LinkError):
 class HangUpError(LinkError):
     """The broker took the connection and gave no answer, as some do when offered MQTT 5."""
 
+    # Whether it closed the connection, and did not merely stay silent.
+    closed = False
+
+
+class RetainError(LinkError):
+    """The broker refuses a retained Will."""
+
+
+class QosError(LinkError):
+    """The broker refuses a Will at QoS 1."""
+
 
 def explain(error: OSError, broker: BrokerSettings) -> LinkError:
     """For a failure to open the socket, or of the TLS handshake."""
@@ -41,8 +52,12 @@ def explain(error: OSError, broker: BrokerSettings) -> LinkError:
         return _explain_certificate(error, broker)
     if isinstance(error, ssl.SSLError) and any(word in str(error) for word in _ALERTS):
         return LinkError("certificate", f"the broker ended the handshake; {_client_fix(broker)}")
+    if "WebSocket" in str(error):
+        other = f'"{broker.schemes[not broker.tls]}://" or "mqtt{"s" * broker.tls}://"'
+        fix = f"check the url's path, or begin it with {other}"
+        return LinkError("protocol", f"the websocket handshake failed; {fix}")
     if broker.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
-        fix = 'if this port has no TLS, begin the url with "mqtt://"'
+        fix = f'if this port has no TLS, begin the url with "{broker.schemes[0]}://"'
         return LinkError("protocol", f"the TLS handshake failed; {fix}")
     reason = error.strerror or "no answer in time"
     return LinkError("unreachable", f"{reason}; check the address, the network and any firewall")
@@ -52,15 +67,26 @@ def explain_hang_up(broker: BrokerSettings, *, closed: bool) -> HangUpError:
     """For a CONNECT that got no answer, before the connection was `closed` or time ran out."""
     if broker.tls and closed:
         # Under TLS 1.3 a client is judged after the handshake, and the alert is often lost.
-        return HangUpError("certificate", f"the broker hung up; {_client_fix(broker)}")
-    fix = "check the port" if broker.tls else 'if this port uses TLS, begin the url with "mqtts://"'
-    return HangUpError("protocol", f"the broker gave no MQTT answer; {fix}")
+        error = HangUpError("certificate", f"the broker hung up; {_client_fix(broker)}")
+    else:
+        other = 'if this port uses TLS, begin the url with "mqtts://", or for websockets "ws://"'
+        fix = "check the port" if broker.tls or broker.path else other
+        error = HangUpError("protocol", f"the broker gave no MQTT answer; {fix}")
+    error.closed = closed
+    return error
 
 
 def explain_refusal(code: int, name: str) -> LinkError:
     """For the reason code of a CONNACK."""
     if code == 0x84:
         return VersionError("protocol", 'the broker lacks this MQTT version; set protocol = "auto"')
+    if code == 0x9A:
+        return RetainError("refused", "the broker retains nothing; set retain = false")
+    if code == 0x9B:
+        return QosError("refused", "the broker lacks QoS 1; set qos = 0")
+    if code == 0x85:
+        fix = "check client_id, or lower keepalive to the broker's limit"
+        return LinkError("refused", f"the broker turned this client away ({name}); {fix}")
     if code in (0x86, 0x87, 0x8C):
         return LinkError("password", f"the login was refused ({name}); check username and password")
     return LinkError("refused", f"the broker turned this client away ({name}); see its log")

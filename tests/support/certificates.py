@@ -22,16 +22,19 @@ _NEW_KEY = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
 
 
 class Certificates:
-    """`years` and `address` are those of the server's certificate."""
+    """`years` and `address` are those of the server's certificate.
 
-    def __init__(self, folder, *, years=(2000, 2099), address="127.0.0.1"):
+    Without `key_usage`, the authority is as bare as one made by Mosquitto's manual.
+    """
+
+    def __init__(self, folder, *, years=(2000, 2099), address="127.0.0.1", key_usage=True):
         self._folder = folder = Path(tempfile.mkdtemp(prefix="certificates-", dir=folder))
         (folder / "ca.conf").write_text(_AUTHORITY)
         (folder / "index").touch()
         (folder / "serial").write_text("01\n")
         self._openssl(
             f"req -x509 {_NEW_KEY} -subj /CN={folder.name} -keyout ca.key -out ca.crt "
-            "-addext keyUsage=critical,keyCertSign"
+            + "-addext keyUsage=critical,keyCertSign" * key_usage
         )
         self.ca = folder / "ca.crt"
         self.server, self.server_key = self._issue("server", years, address)

@@ -88,7 +88,7 @@ def test_cloned_cards_in_different_boards_have_different_ids(
     broker, deliver, tmp_path, monkeypatch
 ):
     serial = tmp_path / "serial-number"
-    monkeypatch.setattr("tocsin.agent.mqtt.delivery._HARDWARE_IDS", [serial])
+    monkeypatch.setattr("tocsin.agent.mqtt.login._HARDWARE_IDS", [serial])
     for number in "112":
         serial.write_text(number)
         delivery = deliver(broker.url)

@@ -79,6 +79,8 @@ def run(options: argparse.Namespace) -> int:
     source = _file_source(config, options.file) if config else None
     reading = with_flags(source.options if source else ReadOptions(), options)
     with open_recording(options.file, reading, pipes=True) as recording:
+        if config and recording.capture:
+            config = _take_capture(config, recording)
 
         def blocks() -> Iterator[Block]:
             every = source.every if source and not recording.has_time else None
@@ -142,6 +144,21 @@ def _file_source(config: Config, path: Path) -> File | None:
     return same[0] if same else files[0] if len(files) == 1 else None
 
 
+def _take_capture(config: Config, recording: Recording) -> Config:
+    """Returns the config with a monitor for each device that a wildcard topic has found."""
+    from tocsin.agent.config.per_device import for_devices
+    from tocsin.agent.replay.captured import read_through_sources
+
+    read_through_sources(recording, {name: each.source for name, each in config.sources.items()})
+    parts = [channel.partition(".") for channel in recording.channels]
+    found = {name: [rest for first, _, rest in parts if first == name] for name in config.sources}
+    config = for_devices(config, found)
+    if not config.monitors:
+        print_notes(recording)
+        raise InputError(f"{recording.path}: no message fits a source; check each topic and path")
+    return config
+
+
 def _plan_config(config: Config, recording: Recording) -> list[Plan]:
     sources = {name: source.channels for name, source in config.sources.items()}
     plans: list[Plan] = []
@@ -151,6 +168,7 @@ def _plan_config(config: Config, recording: Recording) -> list[Plan]:
         fed = select(settings.channels, list(columns))
         (plans if fed else idle).append(Plan(settings, config.device, columns))
     if not plans:
+        print_notes(recording)
         wanted = ", ".join(idle[0].settings.channels)
         raise InputError(
             f"{recording.path}: no column matches a monitor's channels, such as {wanted}; "

@@ -23,6 +23,7 @@ _PLAIN = re.compile(
 _JSON = re.compile(r'(?<![^\s,;:|=\'])(?:\[\s*)?\{\s*(?:"|$)')
 _QUOTED_JSON = re.compile(r'([^{]*[,;\t])"(\{ *"".*)"')
 _BEFORE_JSON = re.compile(r"""(?<![^\s,;|='"\[])(?=[^\s/]*/)(?=\S*[^\W\d])[\w$/][^\t,;|='"\]]*""")
+_UNIT = re.compile(r"(?<=[0-9]) ?[^\s\d.,;]{1,5}$")
 _LONE_WORD = re.compile(r"[\s:|-]*([^\W\d][\w.-]*)\s+")
 _ENVELOPE_TIMES = ("tst", "time", "timestamp", "ts")
 _LONGEST_HEAD = 400
@@ -50,7 +51,9 @@ def is_capture(text: Text) -> bool:
         return True
     # A table has a header, and may well have a column of topics.
     headed = bool(lines) and not _from_line(0, lines[0]) and not re.search(r"\d", lines[0])
-    telling = objects + (not headed) * sum(_is_reading(each.payload) for each in found)
+    telling = objects + (not headed) * sum(
+        _is_reading(_UNIT.sub("", each.payload)) for each in found
+    )
     return len(found) > 0.7 * len(lines) and 4 * telling >= len(found)
 
 

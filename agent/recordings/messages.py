@@ -1,14 +1,18 @@
 """Lines that each name their sender and their values, as broker captures and line protocol do."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from tocsin.agent.recordings.notes import Notes
-from tocsin.agent.recordings.numbers import PLAIN, WORDS
+from tocsin.agent.recordings.numbers import PLAIN, WORDS, parse_number
 from tocsin.agent.recordings.series import Key, NamedReadings, Reading
 from tocsin.agent.recordings.text import Text
 from tocsin.agent.recordings.timing import Timing
+
+# Unlike 21.5C or 40 %, 12ab is more likely a code.
+_MEASURE = re.compile(r"[+-]?[0-9]+(?:[.,][0-9]|[ %°])")
 
 
 class Message(NamedTuple):
@@ -22,13 +26,12 @@ class Message(NamedTuple):
 class Messages(NamedReadings):
     """The reader works out from `times` how they are written, and calls `take_timing`."""
 
-    # Senders speak at their own pace, so only the file's order says what came together.
-    in_turns = False
-
     def __init__(self, text: Text, notes: Notes) -> None:
-        super().__init__(self._read())
+        # Senders speak at their own pace, so only the file's order says what came together.
+        super().__init__(self._read(), in_turns=False)
         self.text, self.notes = text, notes
-        self._timing: Timing | None = None
+        self._units: dict[Key, str] = {}
+        self.timing: Timing | None = None
         # Where set, the time of a message that has none.
         self.fallback: float | None = None
 
@@ -41,12 +44,12 @@ class Messages(NamedReadings):
 
     def take_timing(self, timing: Timing | None, first: list[str]) -> Timing | None:
         """Returns `timing` if it is fit for use, judged by the `first` times."""
-        self._timing = timing
+        self.timing = timing
         return timing
 
     def read_time(self, line: int, written: str, sender: str) -> float | None:
         """0 where there are no times."""
-        time = self._timing.read([written]) if self._timing else 0.0
+        time = self.timing.read([written]) if self.timing else 0.0
         if self.fallback is not None:
             time = self.fallback = self.fallback if time is None else time
         if time is None:
@@ -60,10 +63,16 @@ class Messages(NamedReadings):
             if (time := self.read_time(line, written, sender[0])) is None:
                 continue
             for name, cell in fields:
+                key = (*sender, name)
                 value = float(cell) if PLAIN.fullmatch(cell) else WORDS.get(cell.lower())
-                yield (
-                    (*sender, name),
-                    time,
-                    cell if value is None or math.isinf(value) else value,
-                    line,
-                )
+                value = self._measure(key, cell) if value is None else value
+                yield key, time, cell if value is None or math.isinf(value) else value, line
+
+    def _measure(self, key: Key, cell: str) -> float | None:
+        """A number with a unit, which must be the first that its series had."""
+        number = parse_number(cell) if _MEASURE.match(cell) else None
+        if number is None or ("," in number.digits and number.doubtful):
+            return None
+        return (
+            number.value(".") if self._units.setdefault(key, number.unit) == number.unit else None
+        )

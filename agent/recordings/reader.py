@@ -4,7 +4,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Self
 
@@ -38,16 +38,17 @@ from tocsin.agent.recordings.quoted_lines import has_quoted_lines, unquote_lines
 from tocsin.agent.recordings.records import Splitter
 from tocsin.agent.recordings.repeated_hour import part_repeated_hours
 from tocsin.agent.recordings.separators import find_separator
-from tocsin.agent.recordings.series import NamedReadings, Series
+from tocsin.agent.recordings.series import NamedReadings, Reading, Series
 from tocsin.agent.recordings.sorting import HEAD, Sorter
 from tocsin.agent.recordings.text import Text
 from tocsin.agent.recordings.time_columns import TimeFinder
-from tocsin.agent.recordings.timing import Timing
+from tocsin.agent.recordings.timing import Stamps, Timing
 from tocsin.agent.rows import Block
 from tocsin.kernels.errors import InputError
 
 _DELIMITED, _JSON, _LOG = "delimited text", "JSON", "log lines"
 _CAPTURE, _LINE_PROTOCOL = "MQTT capture", "InfluxDB line protocol"
+_OWN_TIMES = Stamps(columns=(0,), description="those of the readings", universal=True)
 _ZIP = b"PK\x03\x04"
 
 
@@ -97,6 +98,21 @@ class Recording:
                 yield block
             if empty:
                 raise InputError("; ".join(["holds no row that can be read", *self.notes]))
+
+    def read_as(self, readings: Iterator[Reading], own_times: bool) -> None:
+        """Puts these in the place of a capture's channels, unless there are none.
+
+        With `own_times` they are in Unix time, and otherwise in the capture's.
+        """
+        with self._naming_file():
+            first = list(islice(readings, 1))
+            if first:
+                self._timing = _OWN_TIMES if own_times else self._timing
+                self.left_out = {}
+                series = NamedReadings(chain(first, readings), in_turns=False)
+                self._rows = self._pivot(series, self._timing)
+                self.form["series"] = "as the config's sources take them"
+                self._describe_time()
 
     def close(self) -> None:
         self._resources.close()

@@ -60,9 +60,9 @@ class Series:
 class NamedReadings(Series):
     """Readings that each name their series in full."""
 
-    def __init__(self, readings: Iterator[Reading]) -> None:
+    def __init__(self, readings: Iterator[Reading], in_turns: bool = True) -> None:
         super().__init__()
-        self._readings = readings
+        self._readings, self.in_turns = readings, in_turns
 
     def blocks(self) -> Iterator[Block]:
         while batch := list(islice(self._readings, _BLOCK_ROWS)):

@@ -45,6 +45,7 @@ def radio(*devices):
         ('{unix} home/{room} {{\n  "t": {value}\n}}', "home/{}.t"),
         ('tele/{room} {{"Time":"{iso}","t":{value}}}', "tele/{}.t"),
         ("{unix}.000000000 12/{room}/t {value}", "12/{}/t"),
+        ("{unix} home/{room} {value} °C", "home/{}"),
         ("{iso} z2m/Old {room}/t {value}", "z2m/Old {}/t"),
         ('{{"tst":"{iso}.0Z+0000","topic":"a/{room}","qos":0,"payload":"{value}"}}', "a/{}"),
         ('{{"tst":{unix},"topic":"a/{room}","payload":"{{\\"t\\":{value}}}"}}', "a/{}.t"),
@@ -81,6 +82,14 @@ def test_paths_and_values_are_those_of_the_live_source(tmp_path):
         for plug in "ab"
         for path in paths(payload)
     }
+
+
+def test_a_payload_in_another_unit_is_missing(tmp_path):
+    found = read(
+        tmp_path, [f'a/b {{"p":"{p}","mac":"12ab"}}' for p in ("900 W", "1.2 kW", "950 W")]
+    )
+    assert found.channels == {"p": [900, None, 950]}
+    assert '"1.2 kW"' in found.notes
 
 
 def test_clocks_that_disagree_give_no_times(tmp_path):

@@ -7,11 +7,12 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
+from tocsin.agent.cli.listening import add_listening_flags, listen, login_keys
 from tocsin.agent.cli.progress import show_progress
 from tocsin.agent.cli.reading import add_reading_flags, print_notes, with_flags
 from tocsin.agent.cli.readings import format_readings
 from tocsin.agent.config.draft import Section, write_draft
-from tocsin.agent.config.load import DEFAULT_STATE_DIR, parse_config, tidy_name
+from tocsin.agent.config.load import DEFAULT_STATE_DIR, MAX_SECTIONS, parse_config, tidy_name
 from tocsin.agent.config.option import DEFAULT_CONFIG, add_config_option
 from tocsin.agent.monitor.settings import (
     DEFAULT_BUDGET,
@@ -22,11 +23,13 @@ from tocsin.agent.monitor.settings import (
 from tocsin.agent.printable import printable
 from tocsin.agent.recordings.options import OPTIONS, ReadOptions
 from tocsin.agent.recordings.reader import open_recording
-from tocsin.agent.sampling.scan import scan
+from tocsin.agent.sampling.scan import Finding, scan
 from tocsin.agent.sources.sysfs import SYSFS
 from tocsin.kernels.errors import InputError
 
 _LEARN = "2h"
+# Most report every few minutes, and follow the day.
+_LEARN_OF_SENDERS = "2d"
 _BUDGET = "90d"
 _LONGEST_BASELINE = 20_000
 
@@ -42,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--false-alarm-every", metavar="N|DURATION", help=f"default: {_BUDGET}")
     add("--force", action="store_true", help="replace the config, keeping the old one as a copy")
     add("--root", type=Path, default=SYSFS, metavar="FOLDER", help="where sysfs is (default: /sys)")
+    add_listening_flags(parser)
     add_reading_flags(parser)
 
 
@@ -50,19 +54,27 @@ def run(options: argparse.Namespace) -> int:
     if os.path.lexists(path) and not (options.force and path.is_file()):
         raise InputError(f"{path} exists; name another file with -c, or replace it with --force")
     chosen = _chosen_keys(options)
-    plan = _from_recording(options, chosen) if options.file else _from_scan(options.root)
-    sources, monitors = plan
+    if options.file and options.listen:
+        raise InputError("give either a recording or --listen")
+    if (heard := listen(options)) is not None:
+        sources, monitors = _from_broker(heard)
+    else:
+        plan = _from_recording(options, chosen) if options.file else _from_scan(options.root)
+        sources, monitors = plan
     monitors = [replace(monitor, keys={**monitor.keys, **chosen}) for monitor in monitors]
     # Anywhere else, whoever writes the config can also write beside it.
     installed = path.absolute().parent == DEFAULT_CONFIG.parent
     state_dir = str(DEFAULT_STATE_DIR) if installed else f"{path.stem}-state"
-    text = write_draft(state_dir, options.broker, sources, monitors)
+    login = login_keys(options) if options.broker == options.listen else {}
+    broker = {"url": options.broker, **login} if options.broker else None
+    text = write_draft(state_dir, broker, sources, monitors)
     parse_config(path, text, runnable=True)
     _save(path, text)
     watched = ", ".join(monitor.name for monitor in monitors if monitor.active)
     print(printable(f"Wrote {path}, to watch {watched}. Look it over, then:"))
     flag = "" if path == DEFAULT_CONFIG else printable(f" -c {shlex.quote(str(path))}")
-    print(f"  tocsin check{flag} --sensors{' --broker' if options.broker else ''}")
+    wait = f" --wait {options.wait}" if heard else ""
+    print(f"  tocsin check{flag} --sensors{wait}{' --broker' if options.broker else ''}")
     print(f"  tocsin run{flag}" if flag else "  sudo systemctl restart tocsin")
     return 0
 
@@ -101,6 +113,18 @@ def _from_scan(root: Path) -> Plan:
         for each in findings
     ]
     return sources, [_monitor(each.name, _LEARN, _BUDGET, each in watched) for each in working]
+
+
+def _from_broker(findings: list[Finding]) -> Plan:
+    if not findings:
+        raise InputError("no sensor spoke; listen for longer with --wait, or check --topic")
+    if len(findings) > MAX_SECTIONS:
+        raise InputError(f"that would take over {MAX_SECTIONS} sources; narrow it with --topic")
+    sources = [
+        Section(each.name, each.settings, [each.title, *format_readings(each.readings)])
+        for each in findings
+    ]
+    return sources, [_monitor(each.name, _LEARN_OF_SENDERS, _BUDGET) for each in findings]
 
 
 def _from_recording(options: argparse.Namespace, chosen: dict[str, object]) -> Plan:

@@ -4,7 +4,9 @@ import argparse
 import json
 from pathlib import Path
 
+from tocsin.agent.cli.listening import add_listening_flags, listen
 from tocsin.agent.cli.readings import format_readings
+from tocsin.agent.config.draft import key_lines
 from tocsin.agent.events import to_json
 from tocsin.agent.printable import printable
 from tocsin.agent.sampling.scan import Finding, probe_i2c, scan
@@ -25,12 +27,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--root", type=Path, default=SYSFS, metavar="FOLDER", help="where sysfs is (default: /sys)"
     )
+    add_listening_flags(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     if not options.root.is_dir():
         raise InputError(f"{options.root} is not a folder; give --root the place of sysfs")
-    findings = scan(options.root)
+    heard = listen(options)
+    findings = scan(options.root) if heard is None else heard
     if options.probe:
         try:
             chips = probe_i2c(options.probe)
@@ -41,7 +45,9 @@ def run(options: argparse.Namespace) -> int:
             print(f"No free address answers on {options.probe}; check the wiring and power.\n")
     for finding in findings:
         print(_as_json(finding) if options.json else _as_text(finding))
-    if not options.json and not any(each.settings["type"] != "system" for each in findings):
+    if not options.json and heard == []:
+        print("No sensor spoke. Listen for longer with --wait, or check --topic.")
+    elif not options.json and not any(each.settings["type"] != "system" for each in findings):
         print("No sensor was found. On a Raspberry Pi, each needs its overlay in config.txt.")
     return 0
 
@@ -62,8 +68,10 @@ def _as_text(finding: Finding) -> str:
     keys = (
         f"{key} = {value:#04x}" if key == "address" else f"{key} = {json.dumps(value)}"
         for key, value in finding.settings.items()
+        if key != "channel"
     )
-    lines = [", ".join(keys), *format_readings(finding.readings)]
+    channels = key_lines({"channel": finding.settings.get("channel", {})})
+    lines = [", ".join(keys), *channels, *format_readings(finding.readings)]
     if finding.problem:
         lines.append(f"problem: {printable(finding.problem)}")
     return printable(finding.title) + "".join(f"\n  {line}" for line in lines) + "\n"

@@ -10,6 +10,10 @@ from tocsin.agent.mqtt.link import Link
 from tocsin.agent.mqtt.payloads import LARGEST_INBOUND
 
 
+def listener_id(broker: BrokerSettings) -> str:
+    return broker.client_id or f"tocsin{os.urandom(8).hex()}"
+
+
 def listen(
     broker: BrokerSettings,
     topics: Sequence[str],
@@ -41,6 +45,6 @@ def listen(
                     link.report(f"payloads larger than {LARGEST_INBOUND} bytes are dropped")
         connection.close(politely=True)
 
-    link = Link(Login(broker, broker.client_id or f"tocsin{os.urandom(8).hex()}"), serve)
+    link = Link(Login(broker, listener_id(broker)), serve)
     link.start()
     return link

@@ -39,7 +39,7 @@ def scan(root: Path = SYSFS) -> list[Finding]:
     root = root.absolute()
     elsewhere = {} if root == SYSFS else {"root": str(root)}
     sensors = [replace(each, settings=each.settings | elsewhere) for each in _sensors(root)]
-    found = _named_apart([*sensors, *_buses(root)])
+    found = named_apart([*sensors, *_buses(root)])
     sources = {each.name: read_source(Table(each.settings)) for each in found[: len(sensors)]}
     trials = read_once({name: settings for name, settings in sources.items() if settings})
     return [
@@ -96,6 +96,9 @@ def _buses(root: Path) -> Iterator[Finding]:
     dev = root.parent / "dev"
     for path in in_order(dev.glob("i2c-*")):
         yield Finding(path.name, f"I2C bus {path}", {"type": "i2c", "path": str(path)})
+    for path in in_order(path for path in dev.glob("gpiochip*") if not path.is_symlink()):
+        title = f"GPIO chip {path}, for contacts and pulses"
+        yield Finding(path.name, title, {"type": "gpio", "chip": str(path)})
     for path in in_order(dev.glob("spidev*")):
         yield Finding(path.name, f"SPI device {path}", {"type": "spi", "path": str(path)})
     for path in [*in_order(dev.glob("serial/by-id/*")), *in_order(dev.glob("serial[0-9]"))]:
@@ -107,7 +110,7 @@ def _buses(root: Path) -> Iterator[Finding]:
             yield Finding(path.name, title, {"type": "can", "interface": path.name})
 
 
-def _named_apart(findings: list[Finding]) -> list[Finding]:
+def named_apart(findings: list[Finding]) -> list[Finding]:
     named: dict[str, Finding] = {}
     for finding in findings:
         name = stem = re.sub(r"[^a-z0-9_]+", "-", finding.name.lower())[:40].strip("-") or "sensor"

@@ -10,14 +10,12 @@ from tocsin.agent.mqtt.topics import as_filter, wildcards
 from tocsin.agent.sources.contract import Channel, Reader, Rows, RowSource, Source, read_every
 from tocsin.agent.sources.fields import channel_sections
 from tocsin.agent.sources.mqtt_batches import BatchRows
-from tocsin.agent.sources.mqtt_devices import MOST_DEVICES, Roster
+from tocsin.agent.sources.mqtt_devices import DEFAULT_DEVICES, MOST_DEVICES, Roster
 from tocsin.agent.sources.mqtt_messages import Sending, Subscription, Subscriptions
 from tocsin.agent.sources.mqtt_reader import MqttReader
 from tocsin.agent.sources.picks import read_pick, read_where
 from tocsin.agent.sources.takers import read_copies
 from tocsin.kernels.errors import InputError
-
-_DEFAULT_DEVICES = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,7 +117,7 @@ def configure(table: Table) -> Mqtt | MqttBatches:
         wanted=wanted,
         every=every,
         copies_within=copies,
-        most=table.integer("max_devices", _DEFAULT_DEVICES, 1, MOST_DEVICES),
+        most=table.integer("max_devices", DEFAULT_DEVICES, 1, MOST_DEVICES),
         exclude=table.texts("exclude", ()),
     )
 

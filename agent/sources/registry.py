@@ -16,6 +16,7 @@ ENTRY_POINTS = "tocsin.sources"
 SOURCES = {
     "can": "can",
     "file": "file",
+    "gpio": "gpio",
     "hwmon": "hwmon",
     "i2c": "i2c",
     "iio": "iio",

@@ -1,0 +1,58 @@
+"""Listens to a broker for a while, and keeps a sample of what each topic carries."""
+
+import time
+from collections.abc import Sequence
+
+from tocsin.agent.mqtt.broker import BrokerSettings
+from tocsin.agent.mqtt.connection import Login, connect
+from tocsin.agent.mqtt.failures import LinkError
+from tocsin.agent.mqtt.listener import listener_id
+from tocsin.agent.sources.mqtt_messages import Arrival
+from tocsin.kernels.errors import InputError
+
+MOST_TOPICS = 1000
+_MOST_OF_A_TOPIC = 50
+_MOST_BYTES = 8 << 20
+# Announcements, orders and our own messages, of which none is a sensor's.
+_FIRST_LEVELS = ("homeassistant", "tocsin", "cmnd")
+_ANY_LEVEL = frozenset(("bridge", "discovery", "set", "get", "command", "config", "LWT"))
+
+
+def overhear(
+    broker: BrokerSettings, filters: Sequence[str], seconds: float
+) -> dict[str, list[object]]:
+    """By topic, each message as its JSON object or list, or else as its text."""
+    heard: dict[str, list[object]] = {}
+    room = _MOST_BYTES
+    try:
+        connection = connect(Login(broker, listener_id(broker)))
+        try:
+            connection.subscribe(filters)
+            deadline = time.monotonic() + seconds
+            while (left := deadline - time.monotonic()) > 0:
+                for topic, payload, retained in connection.exchange(left)[1]:
+                    known = heard.get(topic, [])
+                    fits = len(known) < _MOST_OF_A_TOPIC and (known or len(heard) < MOST_TOPICS)
+                    if fits and len(payload) <= room and not _is_housekeeping(topic):
+                        heard[topic] = [*known, _parse(Arrival(topic, payload, retained, 0))]
+                        room -= len(payload)
+                for topic in connection.refused_filters:
+                    raise InputError(f"the broker refuses {topic}; give a narrower --topic")
+        finally:
+            connection.close(politely=True)
+    except LinkError as error:
+        raise InputError(f"{broker.url}: {error}") from None
+    return heard
+
+
+def _is_housekeeping(topic: str) -> bool:
+    levels = topic.split("/")
+    unusable = not topic.isprintable() or len(topic) > 256
+    return unusable or levels[0] in _FIRST_LEVELS or not _ANY_LEVEL.isdisjoint(levels)
+
+
+def _parse(arrival: Arrival) -> object:
+    try:
+        return arrival.document(as_json=arrival.payload.lstrip()[:1] in (b"{", b"["))
+    except InputError:
+        return None

@@ -1,5 +1,6 @@
 #!/bin/sh
-# Boots Debian's own kernel under qemu, without a network, and runs drivers_guest.py in it.
+# Boots Debian's own kernel under qemu, without a network, and runs the guests in it.
+# They are drivers_guest.py and gpio_guest.py, or those named, as in `drivers.sh gpio`.
 # The guest sees this machine's files, read-only, so it runs the very build under test.
 set -eu
 
@@ -10,7 +11,8 @@ fi
 project=$(pwd -P)
 work=$project/build/drivers
 PATH=$PATH:/usr/sbin:/sbin
-modules="virtio_pci 9pnet_virtio 9p i2c-dev lm75 bmp280-i2c ina2xx-adc vcan can-raw"
+modules="virtio_pci 9pnet_virtio 9p i2c-dev lm75 bmp280-i2c ina2xx-adc ti-ads1015 configfs vcan can-raw"
+guests=${*:-drivers gpio}
 
 if [ ! -e "$work/unpacked" ]; then
     rm -rf "$work"
@@ -22,6 +24,7 @@ if [ ! -e "$work/unpacked" ]; then
     touch "$work/unpacked"
 fi
 version=$(ls "$work/packages/lib/modules")
+[ -e "$work/built/order" ] || tests/long/build_modules.sh "$work" "$version"
 
 initramfs=$work/initramfs
 rm -rf "$initramfs"
@@ -33,20 +36,27 @@ modprobe -d "$work/packages" -S "$version" --show-depends -a $modules i2c-stub |
     cp "$module" "$initramfs/modules/"
     basename "$module" >>"$initramfs/modules/order"
 done
+cp "$work"/built/*.ko "$initramfs/modules/"
+cat "$work/built/order" >>"$initramfs/modules/order"
 
 cat >"$initramfs/init" <<INIT
 #!/bin/busybox sh
 /bin/busybox --install -s /bin
 for module in \$(grep -v i2c-stub /modules/order); do insmod /modules/\$module; done
-insmod /modules/i2c-stub.ko chip_addr=0x40,0x48,0x53,0x76
+insmod /modules/i2c-stub.ko chip_addr=0x40,0x48,0x49,0x53,0x76
 mount -t 9p -o ro,trans=virtio,cache=loose,msize=512000 host /host
 mount -t proc proc /host/proc
 mount -t sysfs sysfs /host/sys
+mount -t configfs config /host/sys/kernel/config
 mount -t devtmpfs dev /host/dev
 mount -t tmpfs scratch /host/dev/shm 2>/dev/null || mkdir /host/dev/shm
 cp /bin/busybox /host/dev/shm/
-chroot /host /usr/bin/env -C /dev/shm PYTHONUNBUFFERED=1 LANG=C.UTF-8 \\
-    "$project/.venv/bin/python" "$project/tests/long/drivers_guest.py" && echo ALL PASSED
+outcome=PASSED
+for guest in $guests; do
+    chroot /host /usr/bin/env -C /dev/shm PYTHONUNBUFFERED=1 LANG=C.UTF-8 \\
+        "$project/.venv/bin/python" "$project/tests/long/\${guest}_guest.py" || outcome=FAILED
+done
+echo ALL \$outcome
 poweroff -f
 INIT
 chmod +x "$initramfs/init"

@@ -186,6 +186,24 @@ def check_read():
     assert "absent: 0x41 on /dev/i2c-0" in done.stderr
 
 
+def check_timer():
+    """An ADS1115 on a timer converts often enough, and moves from one channel to another."""
+    Path("/sys/kernel/config/iio/triggers/hrtimer/timer0").mkdir()
+    Path("/sys/bus/i2c/devices/i2c-0/new_device").write_text("ads1115 0x49")
+    [folder] = Path("/sys/bus/i2c/devices/0-0049").glob("iio:device*")
+    for channel in ("voltage1", "voltage0"):
+        keys = {"name": "ads1015", "channels": channel, "rate": 200, "trigger": "timer0"}
+        reader = read_source(Table({"type": "iio", "window": "1s", **keys})).source.open()
+        try:
+            assert (folder / f"in_{channel}_sampling_frequency").read_text() == "250\n"
+            while not reader.read():
+                time.sleep(0.1)
+        finally:
+            reader.close()
+    unbind(0x49)
+    print("The ADS1115 streamed voltage1 and then voltage0, converting 250 times a second")
+
+
 def await_each(events, kind, monitors, start=0):
     deadline = time.monotonic() + PATIENCE
     while missing := set(monitors) - {e["monitor"] for e in events[start:] if e["event"] == kind}:
@@ -247,4 +265,5 @@ if __name__ == "__main__":
     plant = Plant()
     check_scan()
     check_read()
+    check_timer()
     check_daemon(plant)

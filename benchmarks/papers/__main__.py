@@ -1,4 +1,7 @@
-"""Prints the papers' figures beside ours, and fails if one differs without a stated reason.
+"""Prints the papers' figures beside ours, and fails unless every one passes.
+
+A figure must agree with the paper's, or differ for a stated reason and lie in a band, which is
+printed in brackets. A figure outside its band fails in either case.
 
 Each paper_NAME.py here has `cells(quick)`, which yields `Cell`s from a seeded simulation.
 """
@@ -14,17 +17,20 @@ PAPERS = sorted(path.stem.removeprefix("paper_") for path in HERE.glob("paper_*.
 
 
 def compare(paper: str, quick: bool) -> bool:
-    agreed = explained = count = 0
+    seen = []
     cells = import_module(f"paper_{paper}").cells(quick)
     for table, group in groupby(cells, key=lambda cell: cell.table):
         print(f"\n{f'{paper}: {table}':<52} {'paper':>9} {'ours':>9} {'s.e.':>8} {'gap':>7}")
         for cell in group:
             print(cell.line, flush=True)
-            count += 1
-            agreed += cell.agrees
-            explained += not cell.agrees and bool(cell.reason)
-    print(f"\n{paper}: {agreed} of {count} cells agree; {explained} differ for a stated reason")
-    return 0 < count == agreed + explained
+            seen.append(cell)
+    passed = [cell for cell in seen if cell.passes]
+    agreed = sum(cell.agrees for cell in passed)
+    print(
+        f"\n{paper}: {agreed} of {len(seen)} cells agree; {len(passed) - agreed} differ for a "
+        f"stated reason and lie in their band; {len(seen) - len(passed)} fail"
+    )
+    return 0 < len(passed) == len(seen)
 
 
 def main() -> int:

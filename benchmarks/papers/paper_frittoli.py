@@ -4,12 +4,15 @@ The paper plots its run lengths against their targets and prints no table, so th
 its column. It finds that only QT-EWMA and SPLL-CPM meet them.
 """
 
-import numpy as np
-from cell import Cell
+from functools import cache
 
+import numpy as np
+from cell import Band, Cell
+
+from references import frittoli_vectorised as plain
 from support.qt_ewma import gaussian
 from support.runs import mean_and_error, run_lengths
-from tocsin.agent.learning.detectors.fit import fit
+from tocsin import fit
 
 LEARN = 4096
 EARLY = {500: 0.45, 1000: 0.26, 2000: 0.14, 5000: 0.06}
@@ -20,19 +23,38 @@ THRESHOLDS = {
     1000: (0.4528, 0.8482, 0.8810, 0.8808),
     5000: (0.5285, 0.9767, 1.0039, 1.0209),
 }
+QUIET = 8
 QUIET_REASON = "ours decides nothing before row 9, so more high paths are left at row 10"
 # Of a threshold that is simulated on the spot, as a share of the run length.
 CALIBRATION_ERROR = 0.03
 
 
+@cache
+def first_thresholds():
+    """At row 10, by a plain simulation with the same quiet rows."""
+    rng = np.random.default_rng(0)
+    paths = np.vstack([plain.early_statistics(rng, 50_000, ROWS[0], LEARN) for _ in range(10)])
+    bands = {}
+    for arl0 in THRESHOLDS:
+        hazard = 1 / (arl0 - QUIET)
+        # The statistic's values come in clusters, so this spans two standard errors each way.
+        margin = 2 * np.sqrt(hazard / len(paths))
+        low, level, high = (
+            plain.last_threshold(paths, hazard + step, QUIET) for step in (margin, 0, -margin)
+        )
+        bands[arl0] = Band("plain", level, (high - low) / 4)
+    return bands
+
+
 def thresholds():
-    rows = np.random.default_rng(0).random((LEARN, 1))
+    rows, bands = np.random.default_rng(0).random((LEARN, 1)), first_thresholds()
     for arl0, printed in THRESHOLDS.items():
         detector = fit("qt-ewma", rows, arl0=arl0)
         for row, theirs in zip(ROWS, printed, strict=True):
             detector.trace(rows[detector.rows : row])
-            label, reason = f"ARL0 {arl0}, row {row}", QUIET_REASON if row == 10 else ""
-            yield Cell("QT-EWMA's thresholds", label, theirs, detector.threshold, reason=reason)
+            excuse = {"reason": QUIET_REASON, "band": bands[arl0]} if row == ROWS[0] else {}
+            label = f"ARL0 {arl0}, row {row}"
+            yield Cell("QT-EWMA's thresholds", label, theirs, detector.threshold, **excuse)
 
 
 def lengths_of(name, width, budget, runs, runs_each, **options):

@@ -1,4 +1,7 @@
-"""Guo and Modarres, Tables 1 to 9: thresholds, delays and the shares of runs that alarm."""
+"""Guo and Modarres, Tables 1 to 9: thresholds, delays and the shares of runs that alarm.
+
+A plain implementation repeats every run of Tables 3 to 9, on the same rows and threshold.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +10,10 @@ from typing import NamedTuple
 
 import guo_tables as printed
 import numpy as np
-from cell import Cell
+from cell import Cell, same_rows
 
-from tocsin.agent.learning.detectors.fit import fit
+from references import guo_vectorised as plain
+from tocsin import fit
 
 ALPHA = 0.05
 PAPER_RUNS = 1000
@@ -18,7 +22,8 @@ LONG, SHORT, BEFORE = 50_000, 5000, 500
 # The standard deviation of the rounding to three decimals.
 ROUNDING = 0.001 / math.sqrt(12)
 LEARN = {"energy": 100, "depth": 50, "rank-ewma": 50}
-# The paper does not give these. They were chosen, of six tried, to match Table 5 at d = 10.
+# The paper does not give these. They were fitted to Table 5 at d = 10, the best of six tried, so
+# agreeing with it does not validate them.
 OPTIONS = {"rank-ewma": {"weight": 0.02, "window": 30}}
 # docs/methods/guo.md has the evidence for each.
 REASONS = {
@@ -102,54 +107,82 @@ class Method:
     def draw(self, count, **change):
         return self.source.draw(self.rng, count, **change)[:, : self.width]
 
-    def detector(self):
+    def learnt(self):
+        """A detector, and its baseline."""
         baseline = self.draw(self.learn) if self.learn else None
-        return fit(self.name, baseline, threshold=math.inf, **self.options)
+        return fit(self.name, baseline, threshold=math.inf, **self.options), baseline
+
+    def plain_trace(self, baseline, rows):
+        options = self.options
+        if self.name == "depth":
+            return plain.depth(baseline, rows, options.get("run", 5))
+        if self.name == "rank-ewma":
+            return plain.rank_ewma(baseline, rows, options["window"], options["weight"])
+        mean, spread = options["mean"], np.sqrt(np.diag(options["cov"]))
+        z = (rows - mean) / spread
+        if self.name == "energy":
+            # The baseline is twice the reference, which is taken evenly from it.
+            return plain.energy((baseline[::2] - mean) / spread, z, options.get("window", 50))
+        return plain.cusum_sum(z) if self.name == "cusum-sum" else plain.cusum_gof(z)
 
     def train(self, horizon, runs):
         """Algorithms 2 and 4, on the true distribution. The error includes the paper's."""
-        peaks = [np.max(self.detector().trace(self.draw(horizon))) for _ in range(runs)]
+        peaks = [np.max(self.learnt()[0].trace(self.draw(horizon))) for _ in range(runs)]
         # Over two standard errors each way, as one holds too few peaks to measure.
         margin = 2 * share_error(ALPHA, runs)
         low, level, high = np.quantile(peaks, [1 - ALPHA - margin, 1 - ALPHA, 1 - ALPHA + margin])
         return Level(level, (high - low) / 4 * math.sqrt(1 + runs / PAPER_RUNS))
 
-    def run(self, detector, levels, horizon, change):
-        """Rows to the first alarm at each of the rising levels, or inf."""
-        trace = np.empty(0)
-        while len(trace) < horizon and trace.max(initial=0) <= levels[-1]:
-            count = min(max(len(trace), 32), horizon - len(trace))
-            trace = np.append(trace, detector.trace(self.draw(count, **change)))
-        lengths = 1 + np.searchsorted(np.maximum.accumulate(trace), levels, side="right")
-        return np.where(lengths <= len(trace), lengths, math.inf)
+    def run(self, detector, baseline, levels, horizon, before, change):
+        """Our run's length at each of the three levels, then the plain one's at the middle."""
+        detector.reset()
+        rows = self.draw(before)
+        trace = np.array(detector.trace(rows))
+        if trace.max(initial=0) <= levels[1]:
+            while (done := len(trace) - before) < horizon and trace.max(initial=0) <= levels[2]:
+                more = self.draw(min(max(done, 32), horizon - done), **change)
+                rows, trace = np.vstack([rows, more]), np.append(trace, detector.trace(more))
+        ours = run_lengths(trace, before, levels)
+        return *ours, run_lengths(self.plain_trace(baseline, rows), before, levels)[1]
 
-    def cells(self, table, label, paper, detectors, level, horizon, before, **change):
+    def cells(self, table, label, paper, learnt, level, horizon, before, **change):
         """Runs at a threshold one error lower and higher show what its error does to a figure."""
-        levels, lengths = level.value + level.error * np.array([-1, 0, 1]), []
-        for detector in detectors:
-            detector.reset()
-            if np.max(detector.trace(self.draw(before)), initial=0) <= level.value:
-                lengths.append(self.run(detector, levels, horizon, change))
-        delays = [column[column <= horizon] for column in np.transpose(lengths)]
+        levels = level.value + level.error * np.array([-1, 0, 1])
+        lengths = np.array([self.run(*pair, levels, horizon, before, change) for pair in learnt]).T
+        delays = np.where(np.isinf(lengths), np.nan, lengths)
+        alarmed = np.where(np.isnan(lengths), np.nan, np.isfinite(lengths))
+        runs, alarms = np.sum(~np.isnan(lengths[1])), np.isfinite(lengths).sum(axis=1)
         cell = partial(explained, table, self.name)
-        if paper[0] is not None and len(delays[2]) > 1:
-            low, mean, high = (part.mean() for part in delays)
-            counts = 1 / len(delays[1]) + 1 / (PAPER_RUNS * paper[1])
-            error = math.hypot(delays[1].std(ddof=1) * math.sqrt(counts), (high - low) / 2)
-            yield cell(f"{label}: delay", paper[0], mean, error)
-        high, share, low = (len(part) / len(lengths) for part in delays)
-        if paper[1] < 1 or share < 1:
-            pooled = np.average([share, paper[1]], weights=[len(lengths), PAPER_RUNS])
-            errors = share_error(pooled, len(lengths)), share_error(pooled, PAPER_RUNS)
-            yield cell(f"{label}: alarmed", paper[1], share, math.hypot(*errors, (high - low) / 2))
+        if paper[0] is not None and alarms[2] > 1:
+            low, mean, high = np.nanmean(delays[:3], axis=1)
+            counts = 1 / alarms[1] + 1 / (PAPER_RUNS * paper[1])
+            error = math.hypot(np.nanstd(delays[1], ddof=1) * math.sqrt(counts), (high - low) / 2)
+            yield cell(f"{label}: delay", paper[0], mean, error, same_rows(delays[1], delays[3]))
+        high, share, low = alarms[:3] / runs
+        band = same_rows(alarmed[1], alarmed[3])
+        if not paper[1] == share == band.value == 1:
+            pooled = np.average([share, paper[1]], weights=[runs, PAPER_RUNS])
+            errors = share_error(pooled, runs), share_error(pooled, PAPER_RUNS), (high - low) / 2
+            yield cell(f"{label}: alarmed", paper[1], share, math.hypot(*errors), band)
+
+
+def run_lengths(trace, before, levels):
+    """Rows from the change to the first alarm at each level, or inf.
+
+    All are NaN if the middle level is passed before the change.
+    """
+    if trace[:before].max(initial=0) > levels[1]:
+        return np.full(len(levels), np.nan)
+    lengths = 1 + np.searchsorted(np.maximum.accumulate(trace[before:]), levels, side="right")
+    return np.where(lengths <= len(trace) - before, lengths, math.inf)
 
 
 def share_error(share, runs):
     return math.sqrt(share * (1 - share) / runs)
 
 
-def explained(table, name, label, paper, ours, error=0.0):
-    return Cell(table, f"{name}, {label}", paper, ours, error, reason(table, name, label))
+def explained(table, name, label, paper, ours, error=0.0, band=None):
+    return Cell(table, f"{name}, {label}", paper, ours, error, reason(table, name, label), band)
 
 
 def depth_thresholds(quick):
@@ -171,11 +204,11 @@ def energy_windows(runs, quick):
     for n, paper in () if quick else windows.items():
         yield explained("Table 2", "energy", f"window {n}", paper, *methods[n].train(LONG, 600))
     for n, value in windows.items():
-        detectors, level = [methods[n].detector() for _ in range(runs)], Level(value, ROUNDING)
+        learnt, level = [methods[n].learnt() for _ in range(runs)], Level(value, ROUNDING)
         for shift, row in list(printed.TABLE_3.items())[quick:]:
             paper, label = row[list(printed.TABLE_2).index(n)], f"window {n}, shift {shift}"
             yield from methods[n].cells(
-                "Table 3", label, paper, detectors, level, LONG, n, shift=shift
+                "Table 3", label, paper, learnt, level, LONG, n, shift=shift
             )
 
 
@@ -184,12 +217,12 @@ def depth_runs(runs, quick):
         for column, run in enumerate(printed.RUNS):
             method, depth = Method("depth", Rows(2), learn, run=run), printed.TABLE_1[learn][column]
             level = Level(1 / depth - 1, ROUNDING / depth**2)
-            detectors = [method.detector() for _ in range(runs)]
+            learnt = [method.learnt() for _ in range(runs)]
             for shift in (3,) if quick else (1, 1.5, 2, 2.5, 3):
                 paper = printed.TABLE_4[learn, shift][column]
                 label = f"{learn} rows, run {run}, shift {shift}"
                 yield from method.cells(
-                    "Table 4", label, paper, detectors, level, LONG, 0, shift=shift
+                    "Table 4", label, paper, learnt, level, LONG, 0, shift=shift
                 )
 
 
@@ -217,9 +250,9 @@ def comparisons(runs, quick):
             if (name, source) not in trained:
                 method = Method(name, source, LEARN.get(name, 0), **OPTIONS.get(name, {}))
                 level = method.train(SHORT, 300 if quick else 600)
-                trained[name, source] = method, [method.detector() for _ in range(runs)], level
-            method, detectors, level = trained[name, source]
-            yield from method.cells(table, label, paper, detectors, level, SHORT, BEFORE, **change)
+                trained[name, source] = method, [method.learnt() for _ in range(runs)], level
+            method, learnt, level = trained[name, source]
+            yield from method.cells(table, label, paper, learnt, level, SHORT, BEFORE, **change)
 
 
 def cells(quick):

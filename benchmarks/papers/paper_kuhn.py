@@ -2,20 +2,22 @@
 
 The paper shows these as plots, against the rate asked for, and says on which side each method
 lies. So the first column is that rate, and a cell may differ only on the side that the paper says.
+How far it differs is held to a plain implementation on the same rows.
 """
 
 import numpy as np
-from cell import Cell
+from cell import Cell, same_rows
 
+from references import kuhn_vectorised as plain
 from support.runs import mean_and_error
-from tocsin.agent.learning.detectors.fit import fit
+from tocsin import fit
 
 WINDOW = 50
-# Our reading of the paper's words, as the least and the most of the rate asked for.
+# The sides of the rate asked for on which the paper finds each method.
 FINDINGS = {
-    "ld": (1, 1.35, "a little above, as the paper finds"),
-    "ev": (0.88, 1.12, "the closest of the three, as the paper finds"),
-    "clt": (0.1, 1, "conservative, as the paper finds"),
+    "ld": ({1}, "above, as the paper finds"),
+    "ev": ({-1, 1}, "an approximation, the closest in the paper"),
+    "clt": ({-1}, "conservative, as the paper finds"),
 }
 
 
@@ -23,15 +25,20 @@ def cells(quick):
     rng = np.random.default_rng(1)
     runs = 20_000 if quick else 200_000
     for rate in (0.01,) if quick else (0.01, 0.02, 0.05):
-        for kind in ("ld", "ev", "clt"):
-            test = fit(
-                "cusum", mean=[0], cov=[[1]], threshold=0, window=WINDOW, boundary=kind, rate=rate
-            )
-            rows = rng.standard_normal((runs, WINDOW, 1))
-            yield cell("Figure 7, independent rows", kind, "", rate, last_alarms(test, rows))
+        yield from independent(rng, runs, rate)
     for shifted in ("sensor_shift", "state_shift"):
         for coupling in (0.2,) if quick else (-0.4, 0, 0.2, 0.4):
             yield from state_space(rng, runs // 5, shifted, coupling)
+
+
+def independent(rng, runs, rate):
+    for kind in FINDINGS:
+        test = fit(
+            "cusum", mean=[0], cov=[[1]], threshold=0, window=WINDOW, boundary=kind, rate=rate
+        )
+        rows = rng.standard_normal((runs, WINDOW, 1))
+        expected = plain.last_alarms(rows, np.eye(1), np.ones(1), kind, rate, WINDOW)
+        yield cell("Figure 7, independent rows", kind, "", rate, last_alarms(test, rows), expected)
 
 
 def state_space(rng, runs, shifted, coupling):
@@ -42,7 +49,9 @@ def state_space(rng, runs, shifted, coupling):
         state = state @ transition.T + rng.standard_normal((runs, 2))
         if t >= 0:
             rows[:, t] += state @ observation.T
-    for kind in ("ld", "ev", "clt"):
+    shift = {shifted: [2, 2]}
+    filtered = plain.kalman(rows, transition, observation, np.eye(2), np.eye(2), **shift)
+    for kind in FINDINGS:
         test = fit(
             "kalman-cusum",
             mean=[0, 0],
@@ -54,10 +63,11 @@ def state_space(rng, runs, shifted, coupling):
             observation=observation,
             process_noise=np.eye(2),
             sensor_noise=np.eye(2),
-            **{shifted: [2, 2]},
+            **shift,
         )
         label = f", {shifted}, coupling {coupling}"
-        yield cell("Figures 10 and 11, state space", kind, label, 0.05, last_alarms(test, rows))
+        alarms = last_alarms(test, rows), plain.last_alarms(*filtered, kind, 0.05, WINDOW)
+        yield cell("Figures 10 and 11, state space", kind, label, 0.05, *alarms)
 
 
 def last_alarms(test, rows):
@@ -65,8 +75,8 @@ def last_alarms(test, rows):
     return np.frombuffer(test.trace(rows.reshape(-1, width), length))[length - 1 :: length] > 0
 
 
-def cell(table, kind, label, rate, alarms):
+def cell(table, kind, label, rate, alarms, expected):
     ours, error = mean_and_error(alarms)
-    least, most, finding = FINDINGS[kind]
-    reason = finding if least < ours / rate < most else ""
-    return Cell(table, f"{kind}{label}", rate, ours, error, reason)
+    sides, finding = FINDINGS[kind]
+    reason = finding if np.sign(ours - rate) in sides else ""
+    return Cell(table, f"{kind}{label}", rate, ours, error, reason, same_rows(alarms, expected))

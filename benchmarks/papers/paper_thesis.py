@@ -1,5 +1,7 @@
 """The thesis on multi-stream detection: thresholds, and delays after a change at row 260 of 100
 channels. Delays are at our own thresholds, so they test the calibration as well.
+
+Where a delay has a reason to differ, a plain implementation repeats its runs on the same rows.
 """
 
 import math
@@ -7,11 +9,13 @@ from collections import defaultdict
 from functools import cache, partial
 
 import numpy as np
-from cell import Cell
+from cell import Band, Cell, same_rows
+from recorder import Recorder
 from thesis_tables import DELAYS, THRESHOLDS
 
+from references import thesis_vectorised as plain
 from support.runs import mean_and_error, run_length
-from tocsin.agent.learning.detectors.fit import fit
+from tocsin import fit
 from tocsin.kernels.kernel import load
 from tocsin.thresholds.budget import Budget
 from tocsin.thresholds.simulation import simulate
@@ -22,6 +26,12 @@ WIDTH, BEFORE, WINDOW, ARL0 = 100, 260, 200, 500
 LEARN = {"M": 60, "RP": 60, "PCA": 240, "Mmu": 0, "RPmu": 0}
 # Refitting at each row is affordable only where the change is soon found.
 LONGEST_REFITTED = 12
+# A plain row of RP takes milliseconds. After this many runs, only the last two of each are scored.
+WHOLE_RUNS = 2
+# The slowest rules, RP and refitted PCA, take part in one run of this many.
+SLOW_EVERY = 4
+# The draws behind the constants of a regularised segment, ours and the plain ones alike.
+DRAWS = 4096
 
 
 def takes_variance(change, rule, setting):
@@ -94,39 +104,112 @@ class Plant:
 
 
 def watching(rule, setting, plant, level):
-    """The saved state of a detector that has seen all the rows before the change."""
+    """A detector that has seen all the rows before the change."""
     options = {"basis": "pca"} if rule == "PCA" else {"seed": int(plant.rng.integers(1 << 32))}
     chart = detector(rule, setting, plant.history[: LEARN[rule]], level, **options)
     chart.trace(plant.history[LEARN[rule] or -WINDOW :])
-    return chart.save()
+    return chart
 
 
-def refitted_delay(size, plant, change, level):
+def plain_rule(rule, setting, history, chart):
+    """Takes from `chart` only what it drew at random: a basis, and the constants of short segments,
+    which `short_segments` checks.
+    """
+    watched = BEFORE - LEARN[rule] if LEARN[rule] else WINDOW
+    if rule == "Mmu":
+        return partial(plain.mixture_mean, history, watched, setting)
+    if rule == "M":
+        return partial(plain.full_mixture, history, watched)
+    if rule == "PCA":
+        half = LEARN[rule] // 2
+        basis = plain.least_varying(history[:half], setting)
+        return plain.Projection(history[half:], watched, basis)
+    basis = np.reshape(chart.get("basis"), (WIDTH, setting))
+    if rule == "RPmu":
+        return partial(plain.projection_mean, history, watched, basis)
+    return plain.Projection(history, watched, basis, short_constants(chart))
+
+
+def short_constants(chart):
+    return np.array(chart.get("short_means")), np.array(chart.get("short_gains"))
+
+
+def short_segments(size):
+    """The thesis has no such figures, so a plain simulation stands in its column."""
+    rng = np.random.default_rng(size)
+    means, gains = short_constants(detector("RP", size, rng.standard_normal((BEFORE, size))))
+    for length in (2, size):
+        ratios = plain.regularised_ratios(rng, size, length, DRAWS)
+        for name, ours, values in (
+            ("mean", means[length - 2], ratios),
+            ("variance", size * (size + 3) / gains[length - 2] ** 2, (ratios - ratios.mean()) ** 2),
+        ):
+            value, error = mean_and_error(values)
+            band = Band("plain", value, error * math.sqrt(2))
+            label = f"RP({size}), {length} rows: {name}"
+            yield Cell("Short segments", label, value, ours, band.error, band=band)
+
+
+def plain_delay(statistics, rows, level, first=0):
+    """One more than the rows, if there is no alarm in them."""
+    alarms = (row for row, value in enumerate(statistics(rows, first), first + 1) if value > level)
+    return next(alarms, len(rows) + 1)
+
+
+def refitted_delay(size, plant, level, draw):
     """The thesis's own way: the components, and so all the projected rows, anew at each row."""
     rows = plant.history
     while True:
-        rows = np.vstack([rows, plant.draw(change, 1)])
+        rows = np.vstack([rows, draw(1)])
         vectors = np.linalg.eigh(np.corrcoef(rows, rowvar=False))[1]
         y = rows / rows.std(axis=0) @ vectors[:, :size]
         if detector("PCA", size, y[: -WINDOW - 1]).trace(y[-WINDOW - 1 :])[-1] > level:
             return len(rows) - BEFORE
 
 
-def delays(wanted, runs, effort):
+def plain_refitted(history, size, rows, first):
+    for end in range(first + 1, len(rows) + 1):
+        seen = np.vstack([history, rows[:end]])
+        yield from plain.Projection(seen[:-1], WINDOW, plain.least_varying(seen, size))(
+            seen[-1:], 0
+        )
+
+
+def both_delays(run, draw, statistics, level, whole=True):
+    """Our delay from `run(draw)`, and the plain one if there are plain `statistics`."""
+    recorder = Recorder(draw)
+    delay = run(recorder)
+    if statistics is None:
+        return delay, math.nan
+    rows = np.vstack(recorder.blocks)[:delay]
+    return delay, plain_delay(statistics, rows, level, 0 if whole else max(delay - 2, 0))
+
+
+def delays(wanted, runs, level_of):
     """Each run's plant serves all rules, and each detector all changes."""
     rng, found = np.random.default_rng(1), defaultdict(list)
     for run in range(runs):
         plants = {correlated: Plant(rng, correlated) for correlated in (False, True)}
-        saved = {}
+        started = {}
         for change, rule, setting, paper, _ in wanted:
-            plant, level = plants[change.table >= "A.4"], threshold(rule, setting, effort)
-            if (rule, setting, plant) not in saved:
-                saved[rule, setting, plant] = watching(rule, setting, plant, level)
-            delay = run_length(load(saved[rule, setting, plant]), partial(plant.draw, change))
-            found[change, rule, setting].append(delay)
-            if rule == "PCA" and paper < LONGEST_REFITTED and run % 4 == 0:
-                delay = refitted_delay(setting, plant, change, level)
-                found[change, "refitted PCA", setting].append(delay)
+            if rule == "RP" and run % SLOW_EVERY:
+                continue
+            plant, level = plants[change.table >= "A.4"], level_of(rule, setting)
+            if (rule, setting, plant) not in started:
+                chart = watching(rule, setting, plant, level)
+                statistics = plain_rule(rule, setting, plant.history, chart)
+                started[rule, setting, plant] = chart.save(), statistics
+            saved, statistics = started[rule, setting, plant]
+            ways = {rule: (partial(run_length, load(saved)), statistics)}
+            if rule == "PCA" and paper < LONGEST_REFITTED and run % SLOW_EVERY == 0:
+                ways["refitted PCA"] = (
+                    partial(refitted_delay, setting, plant, level),
+                    partial(plain_refitted, plant.history, setting),
+                )
+            draw, whole = partial(plant.draw, change), rule != "RP" or run < WHOLE_RUNS * SLOW_EVERY
+            for name, (ours, statistics) in ways.items():
+                needed = statistics if reason(name, setting, change) else None
+                found[change, name, setting].append(both_delays(ours, draw, needed, level, whole))
     return found
 
 
@@ -140,14 +223,16 @@ def cells(quick):
     for rule, setting in rules:
         paper, ours = THRESHOLDS[rule][setting], threshold(rule, setting, effort)
         yield Cell("Table 5.1", f"{rule}({setting})", paper, ours)
-    runs = 40 if quick else 200
-    yield from delay_cells(wanted, delays(wanted, runs, effort))
+    for size in (10,) if quick else (10, 20, 30, 50):
+        yield from short_segments(size)
+    runs, level_of = 40 if quick else 200, partial(threshold, effort=effort)
+    yield from delay_cells(wanted, delays(wanted, runs, level_of))
     as_variance = [
         (change._replace(table="A.3, spread as variance", spread=change.spread**0.5), *cell)
         for change, *cell in wanted
         if takes_variance(change, *cell[:2])
     ]
-    yield from delay_cells(as_variance, delays(as_variance, runs, effort))
+    yield from delay_cells(as_variance, delays(as_variance, runs, level_of))
 
 
 def delay_cells(wanted, found):
@@ -158,12 +243,14 @@ def delay_cells(wanted, found):
         )
         for name in (rule, f"refitted {rule}"):
             if (change, name, setting) in found:
-                ours, error = mean_and_error(found[change, name, setting])
+                runs, expected = np.transpose(found[change, name, setting])
+                (ours, error), why = mean_and_error(runs), reason(name, setting, change)
                 yield Cell(
                     f"Table {change.table}",
                     f"{name}({setting}), p {change.share}, {what}",
                     paper,
                     ours,
                     math.hypot(error, paper_error),
-                    reason(name, setting, change),
+                    why,
+                    same_rows(runs, expected) if why else None,
                 )

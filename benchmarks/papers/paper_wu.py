@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 import wu_tables as printed
-from cell import Cell
+from cell import Cell, same_rows
+from recorder import Recorder
 
+from references import wu_vectorised as plain
 from support.runs import mean_and_error, run_length
-from tocsin.agent.learning.detectors.fit import fit
+from tocsin import fit
 
 BEFORE = 100
 # Threshold, mean run length and share of alarms before the change. Our copy of the paper lacks
@@ -56,28 +58,45 @@ class Experiment:
                 found.append(run_length(chart, lambda count: self.draw(count) + shift))
         return np.array(found)
 
-    def cell(self, table, label, paper, values):
+    def glr_cell(self, table, label, paper, chart, shift):
+        """A plain implementation repeats each run."""
+        ours, expected = np.full((2, self.runs), np.nan)
+        for run in range(self.runs):
+            chart.reset()
+            before, after = self.draw(BEFORE), Recorder(lambda count: self.draw(count) + shift)
+            if chart.scan(before) is None:
+                ours[run] = run_length(chart, after)
+            alarms = plain.glr(np.vstack([before, *after.blocks])) > chart.threshold
+            if not alarms[:BEFORE].any():
+                expected[run] = 1 + np.argmax(np.append(alarms[BEFORE:], True))
+        band = same_rows(ours, expected)
+        return self.cell(table, label, paper, ours[~np.isnan(ours)], GLR_REASON, band)
+
+    def cell(self, table, label, paper, values, reason="", band=None):
         ours, error = mean_and_error(values)
         # The paper's own figures come from 10,000 runs.
         error *= math.sqrt(1 + len(values) / 10_000)
-        glr_slower = label.startswith("glr, delay") and 1 < ours / paper < 1.18
-        return Cell(table, label, paper, ours, error, GLR_REASON if glr_slower else "")
+        return Cell(table, label, paper, ours, error, reason, band)
 
 
 def cells(quick):
-    plain = Experiment(np.eye(20), 300 if quick else 3000)
+    white = Experiment(np.eye(20), 300 if quick else 3000)
     charts = {
-        name: plain.chart(name, **({"threshold": threshold} if threshold else {"arl0": arl0}))
+        name: white.chart(name, **({"threshold": threshold} if threshold else {"arl0": arl0}))
         for name, (threshold, arl0, _) in CHARTS.items()
         if threshold or not quick
     }
     if not quick:
         yield from intra_class()
-        yield from unchanged(plain, charts)
+        yield from unchanged(white, charts)
     for table, name, label, shift, paper in changes():
-        if not quick or (table == "Table 4" and label in ("1.0 in 1", "1.0 in 5")):
-            delays = plain.lengths(charts[name], shift, BEFORE)
-            yield plain.cell(table, f"{name}, delay, {label}", paper, delays)
+        if quick and not (table == "Table 4" and label in ("1.0 in 1", "1.0 in 5")):
+            continue
+        heading = table, f"{name}, delay, {label}", paper
+        if name == "glr":
+            yield white.glr_cell(*heading, charts[name], shift)
+        else:
+            yield white.cell(*heading, white.lengths(charts[name], shift, BEFORE))
 
 
 def changes():

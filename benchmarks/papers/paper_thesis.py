@@ -38,14 +38,19 @@ def takes_variance(change, rule, setting):
     return change.table == "A.3" and rule.endswith("mu") and setting != 50
 
 
+def feels_threshold(change, rule):
+    """The mixture's statistic climbs slowly here, so a threshold 2% lower shortens the delay."""
+    return (rule, change.table, change.spread) == ("M", "A.2", 0.75)
+
+
 def reason(rule, setting, change):
     """docs/methods/thesis.md has the evidence for each."""
     if takes_variance(change, rule, setting):
         return "printed for sigma as a variance"
     if rule == "refitted PCA" and change.coupling != 1 and change.share < 1:
         return "the changed matrix is no correlation matrix"
-    if (rule, setting, change.table, change.spread) == ("M", 1, "A.2", 0.75):
-        return "half a row sooner; probably our lower threshold"
+    if feels_threshold(change, rule):
+        return "our threshold is lower"
     return {"RP": "regularised short segments", "PCA": "a fixed basis"}.get(rule, "")
 
 
@@ -119,7 +124,7 @@ def plain_rule(rule, setting, history, chart):
     if rule == "Mmu":
         return partial(plain.mixture_mean, history, watched, setting)
     if rule == "M":
-        return partial(plain.full_mixture, history, watched)
+        return partial(plain.mixture, history, watched, setting)
     if rule == "PCA":
         half = LEARN[rule] // 2
         basis = plain.least_varying(history[:half], setting)
@@ -233,6 +238,17 @@ def cells(quick):
         if takes_variance(change, *cell[:2])
     ]
     yield from delay_cells(as_variance, delays(as_variance, runs, level_of))
+    yield from at_printed_thresholds(wanted, runs)
+
+
+def at_printed_thresholds(wanted, runs):
+    """If our lower threshold is the reason, these agree with the thesis."""
+    wanted = [
+        (change._replace(table="A.2, at the printed thresholds"), rule, *cell)
+        for change, rule, *cell in wanted
+        if feels_threshold(change, rule)
+    ]
+    return delay_cells(wanted, delays(wanted, runs, lambda rule, p: THRESHOLDS[rule][p]))
 
 
 def delay_cells(wanted, found):

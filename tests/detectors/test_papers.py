@@ -149,7 +149,7 @@ def test_a_wrong_detector_fails_guos_cells(script, assert_can_fail, table, name)
         ("RP", 10, ("A.4", 1, 0, 1.5)),
         ("PCA", 5, ("A.4", 1, 0, 1.5)),
         ("refitted PCA", 10, ("A.6", 0.1, 0, 1, 0)),
-        ("M", 1, ("A.2", 1, 0, 0.75)),
+        ("M", 0.1, ("A.2", 1, 0, 0.75)),
         ("Mmu", 0.1, ("A.3", 0.5, 0.5, 0.5)),
         ("RPmu", 10, ("A.3", 1, 0.5, 0.75)),
     ],

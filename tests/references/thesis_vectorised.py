@@ -4,8 +4,11 @@ Each is given the `history` before a change, of which the last `watched` rows ma
 It yields its statistic at each of the later `rows`, from index `first` on.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy.special import digamma
+from scipy.stats import chi2, norm
 
 WINDOW = 200
 
@@ -16,6 +19,11 @@ def running_totals(values):
 
 def segment_lengths(watched, shortest):
     return np.arange(shortest, min(watched, WINDOW + (shortest > 1)) + 1)
+
+
+def mixed(ratios, fraction):
+    """log(1 - fraction + fraction exp(ratio)), without overflow."""
+    return ratios + np.log(fraction + (1 - fraction) * np.exp(-ratios))
 
 
 def mean_scores(history, watched, rows, first):
@@ -29,7 +37,7 @@ def mean_scores(history, watched, rows, first):
 def mixture_mean(history, watched, fraction, rows, first):
     """(3.7)"""
     for u in mean_scores(history, watched, rows, first):
-        yield np.log1p(fraction * np.expm1(np.maximum(u, 0) ** 2 / 2)).sum(axis=1).max()
+        yield mixed(np.maximum(u, 0) ** 2 / 2, fraction).sum(axis=1).max()
 
 
 def projection_mean(history, watched, basis, rows, first):
@@ -45,20 +53,34 @@ def bias(n, size):
     return n * (digamma((n[:, None] - np.arange(1, size + 1)) / 2).sum(1) + size * np.log(2 / n))
 
 
-def full_mixture(history, watched, rows, first):
-    """(3.24) for a fraction of 1, whose correction after a long history is in closed form."""
+@cache
+def mixture_corrections(fraction):
+    """C from 2 rows up, after an endless history: an integral over the normal scores of a
+    segment's mean and of its scatter.
+    """
+    nodes, weights = np.polynomial.hermite_e.hermegauss(32)
+    m = np.arange(2, WINDOW + 2)[:, None]
+    tails = norm.sf(abs(nodes))
+    scatter = np.where(nodes < 0, chi2.ppf(tails, m - 1), chi2.isf(tails, m - 1))
+    ratios = ((scatter - m - m * np.log(scatter / m))[:, :, None] + nodes**2) / 2
+    means = mixed(ratios, fraction) @ weights @ weights
+    return means / means[-1]
+
+
+def mixture(history, watched, fraction, rows, first):
+    """(3.24)"""
     x = np.vstack([history, rows])
     sums, squares = running_totals(x), running_totals(x**2)
 
     def cost(start, end):
         n = np.atleast_1d(end - start)[:, None]
         variances = (squares[end] - squares[start]) / n - ((sums[end] - sums[start]) / n) ** 2
-        return (n * np.log(variances)).sum(axis=1)
+        return n * np.log(variances)
 
     for t in range(len(history) + first + 1, len(x) + 1):
         m = segment_lengths(t - len(history) + watched, 2)
         ratios = (cost(0, t) - cost(0, t - m) - cost(t - m, t)) / 2
-        yield np.max(ratios * bias(WINDOW + 1, 1) / bias(m, 1))
+        yield np.max(mixed(ratios, fraction).sum(axis=1) / mixture_corrections(fraction)[m - 2])
 
 
 def least_varying(rows, size):

@@ -12,11 +12,11 @@ class RateLimit:
         self._tokens = float(burst)
         self._counted = time.monotonic()
 
-    def admits(self) -> bool:
+    def admits(self, cost: float = 1) -> bool:
         now = time.monotonic()
         self._tokens = min(self._burst, self._tokens + (now - self._counted) * self._per_second)
         self._counted = now
         if self._tokens < 1:
             return False
-        self._tokens -= 1
+        self._tokens -= cost
         return True

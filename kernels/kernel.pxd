@@ -17,6 +17,9 @@ cdef class Kernel:
     cdef uint64_t* words(self, str name, int64_t length) except NULL
     cdef void* _allocate(self, str name, str code, int64_t length) except NULL
 
+    # The items in use of an array that its schema lists as growing.
+    cdef Py_ssize_t used(self, str name) except -1
+
     # Runs after `put` and after loading: rebuild here whatever is derived from the arrays.
     cdef int refresh(self) except -1
 

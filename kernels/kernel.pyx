@@ -62,6 +62,9 @@ cdef class Kernel:
         self._arrays[name] = memoryview(values)[skip:skip + length]
         return <void*>(address + 8 * skip)
 
+    cdef Py_ssize_t used(self, str name) except -1:
+        return len(self._arrays[name])
+
     cdef int refresh(self) except -1:
         return 0
 
@@ -100,11 +103,14 @@ cdef class Kernel:
         """The whole state as plain values, ready for msgpack. Arrays are little-endian."""
         kind = type(self)
         tag = TAGS[f"{kind.__module__}.{kind.__name__}"]
+        arrays = {name: self._arrays[name].tobytes() for name in SCHEMAS[tag].arrays.split()}
+        for name in SCHEMAS[tag].growing.split():
+            arrays[name] = self._arrays[name][:self.used(name)].tobytes()
         return {
             "format": FORMAT,
             "kernel": tag,
             "arguments": {name: _encode(value) for name, value in self.arguments.items()},
-            "arrays": {name: self._arrays[name].tobytes() for name in SCHEMAS[tag].arrays.split()},
+            "arrays": arrays,
         }
 
 
@@ -140,6 +146,8 @@ cdef Kernel _load(dict saved):
     kernel = kind(**{key: _decode(value) for key, value in saved["arguments"].items()})
     for name in schema.arrays.split():
         kernel._store(name, array(kernel._arrays[name].format, <bytes?>saved["arrays"][name]))
+    for name in schema.growing.split():
+        kernel._arrays[name][:kernel.used(name)].cast("B")[:] = <bytes?>saved["arrays"][name]
     kernel.refresh()
     return kernel
 

@@ -15,6 +15,8 @@ class Schema(NamedTuple):
     # The module under `tocsin.kernels`, and the class.
     home: str
     arrays: str
+    # Arrays of which only the part in use is stored.
+    growing: str = ""
 
 
 _DETECTOR = "clock latest quiet polynomial profile"
@@ -28,7 +30,7 @@ SCHEMAS = {
     "charts": Schema(
         "conditioning.charts.Charts",
         "weights score_map clip followed base_variance upper lower offset scale age oldest deaf"
-        " value variance recent_variance doubted count errors",
+        " value variance recent_variance doubted count errors peaks",
     ),
     "couplings": Schema(
         "conditioning.couplings.Couplings",
@@ -52,7 +54,7 @@ SCHEMAS = {
     ),
     "watch": Schema(
         "conditioning.watch.Watch",
-        "stuck_after readings samples times due_row due_clock named_decides",
+        "stuck_after readings samples times due_row due_clock named_decides unheeded",
     ),
     "expanding-cusum": Schema(
         "detectors.cusum.ExpandingCusum", f"{_FILTERED} signature sums lengths pieces"
@@ -110,6 +112,15 @@ SCHEMAS = {
     "moving-average": Schema(
         "detectors.window_charts.MovingAverage", f"{_WHITENED} ring total lap slot"
     ),
+    "memory": Schema("views.memory.Memory", "tick sums origin ignored filled", "stamps summaries"),
+    "signals": Schema("views.signals.Signals", "recent values"),
+    "expectation": Schema("views.expectation.Expectation", "terms factors weekdays profile"),
+    "envelopes": Schema("views.envelopes.Envelopes", "views"),
+    "channel-views": Schema(
+        "views.views.ChannelViews",
+        "signal expectation recipes extreme lifetime expected quick_grace grace",
+    ),
+    "views": Schema("views.views.Views", "counted spell due shifts"),
     "features": Schema(
         "features.Features", "sums counts edges energies rings real imaginary cosines sines"
     ),
@@ -155,7 +166,10 @@ def _to_2(saved: Saved) -> Saved:
     if tag == "watch":
         arguments = _renamed(arguments, "referee", "named")
         arrays = _renamed(arrays, "refereed", "named_decides")
-    if tag == "screen":
+        arrays["unheeded"] = bytes(len(arrays["stuck_after"]))
+    elif tag == "charts":
+        arrays = arrays | {"peaks": bytes(2 * len(arrays["value"]))}
+    elif tag == "screen":
         arrays = arrays | _pace_of_1(arrays["usual_gap"])
     return {"kernel": tag, "arguments": arguments, "arrays": arrays}
 

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack, suppress
+from datetime import date, timedelta
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
@@ -15,9 +16,9 @@ from paho.mqtt.client import MQTTMessage
 from tocsin.agent.control.client import ask
 from tocsin.agent.demo.broker import HOST, embedded_broker, subscription
 from tocsin.agent.demo.narrator import Narrator
-from tocsin.agent.demo.pump import LEARN, ROWS, record_pump
+from tocsin.agent.demo.pump import DAY, LEARN, ROWS, record_pump
 
-_SPEED = 300
+_SPEED = 120_000
 _PATIENCE = 180.0
 _CONFIG = """\
 [device]
@@ -35,7 +36,7 @@ speed = {speed}
 
 [monitor.pump]
 channels = ["rig.*"]
-learn = {learn}
+learn = "{learn}d"
 false_alarm_every = "90d"
 """
 
@@ -50,12 +51,12 @@ def run(options: argparse.Namespace) -> int:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tocsin-demo-")))
         port = stack.enter_context(embedded_broker())
         messages = stack.enter_context(subscription(port, "tocsin/+/+/event"))
-        record_pump(folder / "pump.csv", int(time.time()) - ROWS)
+        record_pump(folder / "pump.csv", _midnight(ROWS // DAY))
         config = folder / "tocsin.toml"
-        config.write_text(_CONFIG.format(host=HOST, port=port, speed=_SPEED, learn=LEARN))
+        config.write_text(_CONFIG.format(host=HOST, port=port, speed=_SPEED, learn=LEARN // DAY))
         narrator.say(
-            f"A simulated pump at {_SPEED} times real speed, the real daemon, and a broker on "
-            f"{HOST}:{port}.\nThe daemon learns for {LEARN // 60} minutes, and may give one false "
+            f"A simulated pump at {_SPEED:,} times real speed, the real daemon, and a broker on "
+            f"{HOST}:{port}.\nThe daemon learns for {LEARN // DAY} days, and may give one false "
             "alarm in 90 days.\n"
         )
         log = stack.enter_context((folder / "log").open("w+"))
@@ -66,6 +67,11 @@ def run(options: argparse.Namespace) -> int:
         if daemon.poll() != 0:
             raise OSError(f"the daemon did not finish; it said:\n{(folder / 'log').read_text()}")
     return 0 if narrator.conclude() else 1
+
+
+def _midnight(days_ago: int) -> float:
+    day = date.today() - timedelta(days=days_ago)
+    return time.mktime(day.timetuple())
 
 
 def _follow(

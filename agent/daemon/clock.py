@@ -20,6 +20,19 @@ def clock_synced() -> bool | None:
     return bool(timex[_MAXERROR] < _UNSYNCED_ERROR)
 
 
+def clock_trusted() -> bool:
+    """Whether the time of day is steered, or came from a battery-backed clock."""
+    return clock_synced() is not False or _set_from_hardware()
+
+
+@cache
+def _set_from_hardware() -> bool:
+    try:
+        return Path("/sys/class/rtc/rtc0/hctosys").read_text().strip() == "1"
+    except OSError:
+        return False
+
+
 @cache
 def boot_id() -> str | None:
     try:

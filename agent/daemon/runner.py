@@ -8,7 +8,7 @@ from typing import Any
 import msgpack
 
 from tocsin.agent.config.load import Config, reread_monitor
-from tocsin.agent.daemon.clock import boot_id, clock_synced
+from tocsin.agent.daemon.clock import boot_id, clock_synced, clock_trusted
 from tocsin.agent.daemon.fitting import Fitting
 from tocsin.agent.daemon.save_schedule import SaveSchedule
 from tocsin.agent.events import ALARMS, Event
@@ -107,6 +107,8 @@ class Runner:
 
     def install(self, fitting: Fitting) -> None:
         failure = {"error": f"the learning process {fitting.failure}"}
+        if fitting.failure:
+            log.warning("%s: %s", self.name, failure["error"])
         answer = msgpack.packb(failure) if fitting.failure else fitting.model
         try:
             self.apply(lambda pipeline: pipeline.install(answer))
@@ -137,6 +139,7 @@ class Runner:
         """The chores of every few seconds. Returns the monitor's state."""
         if self.pipeline is None:
             return None
+        self.pipeline.trust_clock(self._plays_recording() or clock_trusted())
         state = self.pipeline.state()
         if self._save_schedule.due(state["rows"], state["progress"]):
             self._hand_on([], always_save=True)
@@ -222,6 +225,7 @@ class Runner:
         self.pipeline, self._columns, self._salt = pipeline, tuple(columns), salt
         self._save_schedule = SaveSchedule(pipeline.rows, pipeline.state()["progress"])
         self._start_recorder()
+        pipeline.trust_clock(self._plays_recording() or clock_trusted())
 
     def _start_recorder(self) -> None:
         if self._recorder:
@@ -257,4 +261,6 @@ class Runner:
         if safe := self._publish(events):
             self._unsafe = []
         saved = staged and self.file.commit(handed_on=safe)
-        self._save_schedule.note_save(pipeline.rows, pipeline.state()["progress"], saved)
+        self._save_schedule.note_save(
+            pipeline.rows, pipeline.state()["progress"], saved, self.file.size
+        )

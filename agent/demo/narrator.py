@@ -6,16 +6,18 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from tocsin.agent.demo.pump import CLOGGED, LEARN
+from tocsin.agent.demo.pump import CLOG, CLOGGED, DAY, LEARN
 from tocsin.agent.events import ALARMS, Event
 from tocsin.agent.monitor.describe import describe
 
 # What happens to the pump, by row.
 _STORY = {
-    0: "runs normally, and Tocsin starts to learn it",
+    0: "runs at three speeds by day and rests at night; Tocsin starts to learn it",
     **{LEARN * part // 4: f"learning, {25 * part}%" for part in (1, 2, 3)},
-    (LEARN + CLOGGED.start) // 2: "still normal, and no alarm is due",
-    CLOGGED.start: "PLANTED FAULT: the inlet strainer clogs, and flow drops by 3%",
+    (LEARN + CLOGGED.start) // 2: "still starts, stops and changes speed, and no alarm is due",
+    CLOGGED.start: "PLANTED FAULT: the strainer clogs. "
+    f"Flow drops by {CLOG:.0%}, but stays within its usual "
+    "range, where no fixed limit could see it",
     CLOGGED.stop: "the strainer is cleaned",
 }
 _STYLES = {"raised": "bold red", "changed": "bold red", "cleared": "green", "armed": "cyan"}
@@ -47,7 +49,7 @@ class Narrator:
         if kind == "raised":
             details = [f"on {topic}", *_fields(event)]
         for detail in details:
-            self.say(f"{'':19}{detail}", "dim")
+            self.say(f"{'':26}{detail}", "dim")
 
     def conclude(self) -> bool:
         """Whether the fault was caught."""
@@ -56,7 +58,7 @@ class Narrator:
             self.say("\nThe planted fault was missed.", "bold red")
             return False
         self.say(
-            f"\nThe alarm came {caught[0] - CLOGGED.start} s of pump time after the fault. "
+            f"\nThe alarm came {caught[0] - CLOGGED.start} minutes of pump time after the fault. "
             f"Other alarms: {len(self.alarms) - 1}.\n"
             "Next: `tocsin replay FILE.csv` for a recording of yours, "
             "or `tocsin init` on a gateway."
@@ -65,7 +67,7 @@ class Narrator:
 
 
 def _clock(row: int) -> str:
-    return f"{row // 60:02}:{row % 60:02}"
+    return f"day {row // DAY + 1:2} {row % DAY // 60:02}:{row % 60:02}"
 
 
 def _fields(event: dict[str, Any]) -> list[str]:

@@ -1,4 +1,4 @@
-"""A pump, sampled once a second, whose inlet strainer clogs and is later cleaned."""
+"""A pump that runs at three speeds by day and rests at night, until its inlet strainer clogs."""
 
 import math
 import random
@@ -6,29 +6,36 @@ from pathlib import Path
 
 from tocsin.agent.events import format_time
 
-LEARN = 1800
-CLOGGED = range(3000, 3400)
-ROWS = 4000
+# One row a minute.
+DAY = 1440
+LEARN = 14 * DAY
+CLOGGED = range(17 * DAY + 600, 18 * DAY + 540)
+ROWS = 19 * DAY
+# The share of the flow that the clog takes. The pump still gives more than at its lowest speed.
+CLOG = 0.12
 
-# Normal level, noise, and the shift while clogged.
-_CHANNELS = {
-    "flow": (32.0, 0.30, -1.0),
-    "pressure": (4.20, 0.03, -0.12),
-    "current": (11.5, 0.08, 0.0),
-    "temperature": (48.0, 0.15, 0.0),
-}
-# Like real ones, each reading remembers the last.
-_MEMORY = 0.5
+_HOURS = (6, 22)
+_SPEEDS = (0.6, 0.8, 1.0)
 
 
-def record_pump(path: Path, start: float, seed: int = 1) -> None:
+def record_pump(path: Path, midnight: float, seed: int = 1) -> None:
     rng = random.Random(seed)
-    noise = dict.fromkeys(_CHANNELS, 0.0)
-    lines = [",".join(["time", *_CHANNELS])]
+    lines = ["time,flow,pressure,current,temperature"]
+    speed, heat = 0.0, 0.0
     for row in range(ROWS):
-        cells = [str(format_time(start + row))]
-        for name, (level, spread, shift) in _CHANNELS.items():
-            noise[name] = _MEMORY * noise[name] + rng.gauss(0, math.sqrt(1 - _MEMORY**2))
-            cells.append(f"{level + spread * noise[name] + shift * (row in CLOGGED):.3f}")
+        hour = row % DAY / 60
+        if not _HOURS[0] <= hour < _HOURS[1]:
+            speed = 0.0
+        elif speed == 0 or rng.random() < 1 / 90:
+            speed = rng.choice(_SPEEDS[row in CLOGGED :])
+        heat += (25 * speed**2 - heat) / 40
+        outdoors = 12 + 4 * math.sin(2 * math.pi * (hour - 9) / 24)
+        readings = (
+            (40 * speed * (1 - CLOG * (row in CLOGGED)) + rng.gauss(0, 0.3)) * (speed > 0),
+            1 + 4 * speed**2 + rng.gauss(0, 0.03),
+            (3 + 9 * speed**3 + rng.gauss(0, 0.08)) * (speed > 0),
+            outdoors + heat + rng.gauss(0, 0.1),
+        )
+        cells = [str(format_time(midnight + 60 * row)), *(f"{value:.2f}" for value in readings)]
         lines.append(",".join(cells))
     path.write_text("\n".join(lines) + "\n")

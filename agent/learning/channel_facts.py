@@ -39,6 +39,8 @@ def channel_facts(channel: Channel, column: Reals) -> ChannelFacts:
         longest_run=_longest_run(channel),
         wild=float(values[wild][0]) if wild.any() and traits.aspect == "level" else None,
         change_row=find_change(channel),
+        low=float(np.quantile(values, 0.002)),
+        high=float(np.quantile(values, 0.998)),
         responses=_responses(channel),
     )
 

@@ -32,6 +32,7 @@ from tocsin.kernels.errors import InputError
 _CONSTANT_VARIANCE = 4.0
 # The share of its step by which a coarse sensor's mean may move without meaning anything.
 _STEP_PLAY = 0.05
+_PERIODS = 14
 
 
 @dataclass(frozen=True)
@@ -84,9 +85,8 @@ def learn(rows: Reals, lost: Counts, wraps: Sequence[float | None]) -> Learnt:
         ),
         named=None,
     )
-    watch.rehearse(Feed(width, rows), lost.tolist())
-    for lane in range(len(lanes)):
-        watch.charts.clear(lane)
+    for lane, peaks in zip(lane_facts, _rehearse(watch, rows, lost), strict=True):
+        lane.peaks = peaks
     facts = Facts(
         rows=length,
         caution=find_caution(traces, variances, [lane.freedom for lane in lane_facts]),
@@ -94,6 +94,21 @@ def learn(rows: Reals, lost: Counts, wraps: Sequence[float | None]) -> Learnt:
         lanes=lane_facts,
     )
     return Learnt(watch, facts, scores)
+
+
+def _rehearse(watch: Watch, rows: Reals, lost: Counts) -> list[list[float]]:
+    """Runs the baseline through. By lane: how far its charts went, leaving out one upset."""
+    lanes, peaks = range(watch.charts.lanes), []
+    for period in np.array_split(np.arange(len(rows)), _PERIODS):
+        watch.rehearse(Feed(watch.width, rows[period]), lost[period].tolist())
+        peaks.append([watch.charts.take_peaks(lane) for lane in lanes])
+    for lane in lanes:
+        watch.charts.clear(lane)
+    # An upset may spill over into the next period.
+    table, place = np.array(peaks), np.arange(_PERIODS)[:, None, None]
+    apart = np.abs(place - table.argmax(axis=0)) > 1
+    often: list[list[float]] = np.where(apart, table, 0).max(axis=0).tolist()
+    return often
 
 
 def _lane_facts(

@@ -69,9 +69,12 @@ class Monitor:
         finally:
             self._start(self._pipeline)
 
-    def accept(self) -> list[Event]:
-        """Takes the present readings as normal, which clears the alarm."""
-        events = self._pipeline.accept()
+    def accept(self, id: str | None = None) -> list[Event]:
+        """Adds the present behaviour to normal, which clears the alarm.
+
+        Given the `id` of a `raised` or `changed` event, it adds that episode, even if it is over.
+        """
+        events = self._pipeline.accept(id)
         self._start(self._pipeline)
         return events
 

@@ -9,7 +9,8 @@ from tocsin.kernels.conditioning.screen import LONG_BREAK
 
 MOST_VALUES = 1 << 18
 _LEAST_ROWS = 4096
-_STRETCHES = 16
+# Stretches are short, so that those of a long baseline fall in every hour of the day and week.
+_MOST_STRETCHES, _SHORTEST = 256, 256
 
 
 class Baseline:
@@ -20,7 +21,9 @@ class Baseline:
         self.values = array("d")
         # For each kept row, the rows lost just before it.
         self.lost = array("q")
-        self._stretch = max(MOST_VALUES // width, _LEAST_ROWS) // _STRETCHES
+        rows = max(MOST_VALUES // width, _LEAST_ROWS)
+        self._stretches = min(rows // _SHORTEST // 2 * 2, _MOST_STRETCHES)
+        self._stretch = rows // self._stretches
         # One stretch in every `_stride` is kept.
         self._stride = 1
         self._offered = 0
@@ -38,7 +41,7 @@ class Baseline:
             return
         stretch, into = divmod(self._offered, self._stretch)
         self._offered += len(lost)
-        if into == 0 and len(self) == _STRETCHES * self._stretch:
+        if into == 0 and len(self) >= self._stretches * self._stretch:
             self._thin()
         if stretch % self._stride == 0:
             if into == 0 and self._stride > 1:
@@ -47,7 +50,7 @@ class Baseline:
             self.lost.extend(lost)
 
     def _thin(self) -> None:
-        for start in range((_STRETCHES - 1) * self._stretch, 0, -2 * self._stretch):
+        for start in range((self._stretches - 1) * self._stretch, 0, -2 * self._stretch):
             del self.values[start * self.width : (start + self._stretch) * self.width]
             del self.lost[start : start + self._stretch]
         for start in range(self._stretch, len(self), self._stretch):

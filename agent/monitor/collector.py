@@ -11,10 +11,13 @@ from tocsin.agent.monitor.baseline import Baseline
 from tocsin.agent.monitor.settings import LEAST_BASELINE, MonitorSettings
 from tocsin.agent.rows import Block
 from tocsin.agent.spans import Span
+from tocsin.agent.view_facts import MERGE_AT, longest_tick
 from tocsin.kernels.conditioning.collect import collect
 from tocsin.kernels.conditioning.feed import Feed
 from tocsin.kernels.conditioning.screen import Screen
 from tocsin.kernels.errors import InputError
+from tocsin.kernels.kernel import load_as
+from tocsin.kernels.views.memory import CAPACITY, Memory
 
 # Sums of time steps fall a hair short of the whole.
 _ROUNDING = 1 - 1e-6
@@ -24,6 +27,7 @@ _ENDLESS = Span(1e15)
 class Collector:
     def __init__(self, screen: Screen) -> None:
         self.baseline = Baseline(screen.width)
+        self.memory = Memory(width=screen.width)
         self._first_row = screen.admitted_rows
         self._first_second = screen.admitted_seconds
         self.rows = 0
@@ -38,7 +42,7 @@ class Collector:
         """Rows a second; 0 for rows without times."""
         return self.rows / self.seconds if self.seconds else 0.0
 
-    def collect(self, screen: Screen, feed: Feed, learn: Span) -> None:
+    def collect(self, screen: Screen, feed: Feed, learn: Span, budget: Span) -> None:
         """Takes rows until the screen has news, the baseline is complete, or the feed ends."""
         rows, seconds = self.baseline.room, math.inf
         if not learn.timed:
@@ -48,7 +52,14 @@ class Collector:
         else:
             seconds = self._first_second + learn.amount * _ROUNDING
         values, lost = array("d"), array("q")
-        collect(screen, feed, values, lost, screen.admitted_rows + rows, seconds)
+        memory = self.memory
+        longest = longest_tick(memory.timed, budget.amount) if memory.length else math.inf
+        merge_at = MERGE_AT if 2 * memory.length <= 1.001 * longest else CAPACITY + 1
+        collect(screen, feed, memory, values, lost, screen.admitted_rows + rows, seconds, merge_at)
+        if len(memory) >= merge_at and 2 * memory.length <= 1.001 * longest_tick(
+            memory.timed, budget.amount
+        ):
+            memory.lengthen(2 * memory.length)
         self.baseline.add(values, lost)
         self.rows = screen.admitted_rows - self._first_row
         if lost:
@@ -74,7 +85,7 @@ class Collector:
         for block in blocks:
             feed = Feed(block.width, block.values, block.times, block.ticks)
             while feed.position < feed.length:
-                collector.collect(screen, feed, _ENDLESS)
+                collector.collect(screen, feed, _ENDLESS, settings.budget)
         if collector.rows < LEAST_BASELINE:
             raise InputError(
                 f"the baseline of monitor {settings.name} has {collector.rows} usable rows; "
@@ -87,6 +98,7 @@ class Collector:
                 f'{settings.budget} cannot be counted in rows; set every, such as every = "1s"'
             )
         collector.recorded = True
+        collector.memory.expect_break()
         return collector
 
     def progress(self, learn: Span) -> float:
@@ -97,6 +109,7 @@ class Collector:
     def save(self) -> dict[str, Any]:
         return {
             "baseline": self.baseline.save(),
+            "memory": self.memory.save(),
             "first": [self._first_row, self._first_second],
             "taken": [self.rows, self.seconds],
             "recorded": self.recorded,
@@ -110,6 +123,8 @@ class Collector:
             int(saved["first"][0]),
             float(saved["first"][1]),
         )
+        if saved["memory"] is not None:
+            collector.memory = load_as(saved["memory"], Memory)
         collector.rows, collector.seconds = int(saved["taken"][0]), float(saved["taken"][1])
         collector.recorded = bool(saved["recorded"])
         if collector.rows >= LEAST_BASELINE and not collector.recorded:

@@ -28,6 +28,8 @@ class Finding:
     sample: int
     time: float
     partners: list[int]
+    # Its own wording, where the change's usual phrase would say too little.
+    text: str = ""
 
     @property
     def is_move(self) -> bool:
@@ -42,6 +44,8 @@ class Finding:
         }
 
     def sentence(self, names: Sequence[str]) -> str:
+        if self.text:
+            return self.text
         if self.change == "uncoupled":
             partners = join_names([names[partner] for partner in self.partners])
             return f"{names[self.channel]} no longer moves with {partners} as it did"
@@ -49,4 +53,4 @@ class Finding:
         return f"{names[self.channel]} {_PHRASES[self.change].format(*numbers)}"
 
 
-FINDING = Schema(Finding, "channel change before after level sample time partners")
+FINDING = Schema(Finding, "channel change before after level sample time partners text")

@@ -4,26 +4,53 @@ from tocsin.agent.stored import Migration, Saved
 
 
 def _to_2(old: Saved) -> Saved:
-    herald, watcher = old["herald"], old["watcher"]
-    if watcher is not None:
-        alarm, model = watcher["alarm"], watcher["model"]
-        # The earliest states of format 1 lack these two fields.
-        channels = [{"wild": None} | each for each in model["facts"]["channels"]]
-        disturbances = [{"evidence": {}} | each for each in alarm["disturbances"]]
-        watcher = watcher | {
-            "model": model | {"facts": model["facts"] | {"channels": channels}},
-            "charts": {"disturbances": disturbances, "recoveries": alarm["recoveries"]},
-            "alarm": {key: alarm[key] for key in ("notice", "rows", "involved")},
-        }
+    herald, collector, watcher = old["herald"], old["learner"], old["watcher"]
     return {
         "identity": old["identity"],
         "screen": old["screen"],
-        "collector": old["learner"],
-        "watcher": watcher,
+        "collector": collector and collector | {"memory": None},
+        "watcher": watcher and _watcher_to_2(watcher),
         "fitting": old["fitting"],
         "waiting": old["backlog"],
         "events": herald["count"],
         "mute": {"until": herald["muted_until"], "held": herald["held"]},
+    }
+
+
+def _watcher_to_2(old: Saved) -> Saved:
+    """It keeps its charts, and starts with an empty memory."""
+    alarm, model, facts = old["alarm"], old["model"], old["model"]["facts"]
+    # The earliest states of format 1 lack `wild` and `evidence`.
+    channels = [
+        {"wild": None, "false_sticks": 0, "normals": []}
+        | each
+        | {
+            "low": each["typical"] - 3 * each["spread"],
+            "high": each["typical"] + 3 * each["spread"],
+        }
+        for each in facts["channels"]
+    ]
+    lanes = [
+        each | {"peaks": [], "taught": [], "lessons": 0, "retired": False}
+        for each in facts["lanes"]
+    ]
+    disturbances = [
+        {"evidence": {}, "on_trial": False, "crossings": 1, "run": 0, "rest": [], "restless": False}
+        | each
+        | {"finding": each["finding"] | {"text": ""}}
+        for each in alarm["disturbances"]
+    ]
+    return old | {
+        "model": model | {"facts": facts | {"channels": channels, "lanes": lanes}},
+        "views": None,
+        "charts": {
+            "disturbances": disturbances,
+            "recoveries": alarm["recoveries"],
+            "lessons": [],
+            "switched": [],
+        },
+        "alarm": {key: alarm[key] for key in ("notice", "rows", "involved")}
+        | {"changes": 0, "named": []},
     }
 
 

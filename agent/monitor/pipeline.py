@@ -8,8 +8,8 @@ from typing import Any
 
 import msgpack
 
-from tocsin.agent.events import Event, to_json
-from tocsin.agent.monitor.charts.armed import armed_notice
+from tocsin.agent.events import ALARMS, Event, to_json
+from tocsin.agent.monitor.armed import armed_notice
 from tocsin.agent.monitor.charts.model import Model
 from tocsin.agent.monitor.collector import Collector
 from tocsin.agent.monitor.envelope import Envelope
@@ -19,6 +19,7 @@ from tocsin.agent.monitor.mute import Mute
 from tocsin.agent.monitor.screening import Screening
 from tocsin.agent.monitor.sensor_health import SensorHealth
 from tocsin.agent.monitor.settings import AUTO, MonitorSettings
+from tocsin.agent.monitor.views.model import ViewModel
 from tocsin.agent.monitor.waiting_rows import WaitingRows
 from tocsin.agent.monitor.watcher import Watcher
 from tocsin.agent.monitor.wording import Notice
@@ -39,7 +40,8 @@ class Pipeline:
         self, settings: MonitorSettings, columns: Sequence[str], device: str, salt: str = ""
     ) -> None:
         self.settings = settings
-        self.job: bytes | None = None
+        # A fit that rows cannot do without.
+        self._job: bytes | None = None
         self._given = list(columns)
         self._screening = Screening(settings, columns)
         self._health = SensorHealth(self._screening)
@@ -56,6 +58,14 @@ class Pipeline:
     @property
     def _screen(self) -> Screen:
         return self._screening.screen
+
+    @property
+    def job(self) -> bytes | None:
+        return self._job or (self._watcher.experience.refits.job if self._watcher else None)
+
+    @property
+    def _must_wait(self) -> bool:
+        return bool(self._job or (self._watcher and self._watcher.experience.refits.overdue))
 
     @property
     def rows(self) -> int:
@@ -87,14 +97,16 @@ class Pipeline:
             self.settings.refuse_durations()
         events = []
         while feed.position < feed.length:
-            if self.job is not None:
+            if self._must_wait:
                 self._waiting.add(Block(feed.width, *feed.rest()))
                 break
             if self._watcher is not None:
                 if self._watcher.model.watch.scan(self._screen, feed):
                     events += self.decide()
             elif self._collector is not None:
-                self._collector.collect(self._screen, feed, self.settings.learn)
+                self._collector.collect(
+                    self._screen, feed, self.settings.learn, self.settings.budget
+                )
                 events += self.decide()
         return events
 
@@ -122,10 +134,21 @@ class Pipeline:
         if self._watcher is not None:
             self._watcher.schedule(self.settings, self._mute.due)
         sample, time = max(self._screen.rows - 1, 0), self._screen.latest_time
-        return [self._envelope.wrap(n, sample, time) for n in notices if self._mute.passes(n)]
+        events = [self._envelope.wrap(n, sample, time) for n in notices if self._mute.passes(n)]
+        for event in events:
+            if self._watcher is not None and event["event"] in ALARMS:
+                self._watcher.experience.episodes.note_event(event["id"])
+        return events
+
+    def trust_clock(self, trusted: bool) -> None:
+        """While the rows' times may be wrong, the views that need the time of day rest."""
+        if self._watcher is not None:
+            self._watcher.views.memory.trust_clock(trusted)
+        elif self._collector is not None:
+            self._collector.memory.trust_clock(trusted)
 
     def _request_model(self, collector: Collector) -> None:
-        self.job = learning_job(self.settings, self._screening.names, collector)
+        self._job = learning_job(self.settings, self._screening.names, collector)
 
     def learn_from(self, blocks: Iterable[Block]) -> None:
         """Takes all of a recording as the baseline."""
@@ -139,10 +162,15 @@ class Pipeline:
 
     def install(self, answer: bytes) -> list[Event]:
         """Takes the outcome of `job`, and scores the rows that waited for it."""
-        if self.job is None:
+        if self._job is not None:
+            self._job = None
+            events = self._announce(self._take(msgpack.unpackb(answer)))
+        elif self._watcher is not None and self.job is not None:
+            self._watcher.experience.refits.deliver(answer)
+            self._watcher.experience.install()
+            events = self._announce([])
+        else:
             return []
-        self.job = None
-        events = self._announce(self._take(msgpack.unpackb(answer)))
         dropped, blocks = self._waiting.drain()
         self._screen.skip(dropped)
         for block in blocks:
@@ -160,12 +188,11 @@ class Pipeline:
             rate, detector = self._collector.rate, self.settings.detector
             if self._collector.recorded:
                 model.watch.expect_break()
-            self._collector, self._watcher = (
-                None,
-                Watcher(model, self._screen, names, detector, rate),
-            )
+            views = ViewModel.fitted(self._collector.memory, answer["views"])
+            self._watcher = Watcher(model, views, self._screen, names, detector, rate)
+            self._collector = None
             self._watcher.tune(self.settings)
-            notices.append(armed_notice(model, names, self.settings))
+            notices.append(armed_notice(model, views, names, self.settings))
         if self._watcher is not None and "named" in answer:
             self._watcher.model.watch.use_named(load_as(answer["named"], NamedDetector))
         return notices
@@ -184,11 +211,13 @@ class Pipeline:
             "shorten learn, or give more rows"
         )
 
-    def accept(self) -> list[Event]:
-        return self._announce(self._watcher.alarm.accept() if self._watcher else [])
+    def accept(self, identity: str | None = None) -> list[Event]:
+        if self._watcher is None and identity is not None:
+            raise InputError(f"monitor {self.settings.name} is learning, and has no past alarms")
+        return self._announce(self._watcher.accept(identity) if self._watcher else [])
 
     def relearn(self) -> list[Event]:
-        self.job = None
+        self._job = None
         self._screen.skip(self.rows - self._screen.rows)
         self._waiting.drain()
         return self._announce(self._forget())
@@ -210,6 +239,8 @@ class Pipeline:
         if _identity(settings, screening) != _identity(self.settings, self._screening):
             return False
         self._screening.apply(settings)
+        if self._watcher and settings.keep_learning != self.settings.keep_learning:
+            self._watcher.experience.refits.hasten()
         self.settings = settings
         self._rebudget()
         return True
@@ -226,22 +257,24 @@ class Pipeline:
     def _rebudget(self, unfinished: bool = False) -> None:
         watcher = self._watcher
         collector = self._collector
-        if collector and (unfinished or self.job or collector.progress(self.settings.learn) == 1):
+        if collector and (unfinished or self._job or collector.progress(self.settings.learn) == 1):
             self._request_model(collector)
         if watcher is None:
             return
         wanted = self.settings.budget_rows(watcher.rate)
         if unfinished or watcher.model.budget_rows != wanted:
             watcher.tune(self.settings)
+            watcher.experience.refits.hasten()
             if self.settings.detector != AUTO:
-                self.job = recalibration_job(self.settings, watcher.model)
+                self._job = recalibration_job(self.settings, watcher.model)
+        watcher.use_budget(self.settings)
         watcher.schedule(self.settings, self._mute.due)
 
     def state(self) -> dict[str, Any]:
         watcher, collector, screen = self._watcher, self._collector, self._screen
         alarm = watcher.active_alarm() if watcher else None
         phase = "alarm" if alarm else "watching" if watcher else "learning"
-        if collector is not None and self.job is not None:
+        if collector is not None and self._job is not None:
             phase = "fitting"
         elif not alarm and not screen.is_open:
             phase = "gated"
@@ -265,7 +298,7 @@ class Pipeline:
             "screen": self._screen.save(),
             "collector": self._collector.save() if self._collector else None,
             "watcher": self._watcher.save() if self._watcher else None,
-            "fitting": self.job is not None,
+            "fitting": self._job is not None,
             "waiting": self._waiting.save(),
             "events": self._envelope.count,
             "mute": self._mute.save(),

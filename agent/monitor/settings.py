@@ -51,6 +51,7 @@ class MonitorSettings:
     baseline: Path | None = None
     accept_after: Span | None = None
     gate: Gate | None = None
+    keep_learning: bool = True
     # By pattern of channel names; later entries override earlier ones key by key.
     rules: dict[str, ChannelRules] = field(default_factory=dict)
     # By channel, what its `missing` comes to once its source has scaled it.
@@ -117,6 +118,7 @@ def read_monitor(name: str, table: Table) -> MonitorSettings:
         condition=condition,
         every=table.duration("every", None),
         baseline=table.path("baseline", None),
+        keep_learning=table.flag("keep_learning", True),
         accept_after=table.span("accept_after", None),
         gate=_read_gate(table.table("gate")) if table.has("gate") else None,
         rules={pattern: _read_rules(rules) for pattern, rules in table.tables("channel").items()},

@@ -100,7 +100,8 @@ class StateFile:
     def __init__(self, folder: Path, monitor: str) -> None:
         self.path = folder / f"{monitor}.state"
         self.problem: str | None = None
-        self.bytes_written = 0
+        # In all, and by the last save.
+        self.bytes_written = self.size = 0
         self._previous = folder / f"{monitor}.state.previous"
         self._draft = folder / f"{monitor}.state.new"
 
@@ -138,7 +139,8 @@ class StateFile:
             self._draft.write_bytes(data)
         except OSError as error:
             return self._give_up(error)
-        self.bytes_written += len(data)
+        self.size = len(data)
+        self.bytes_written += self.size
         return True
 
     def commit(self, handed_on: bool) -> bool:

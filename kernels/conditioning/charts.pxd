@@ -55,6 +55,8 @@ cdef class Charts(Kernel):
     cdef double* doubted
     cdef int64_t* count
     cdef double* errors
+    # By lane, chart and side (1 is high): the furthest past a threshold, in variances.
+    cdef double* peaks
 
     cdef inline double score(self, Py_ssize_t lane, double error) noexcept nogil:
         return normal_score(
@@ -67,18 +69,15 @@ cdef class Charts(Kernel):
 
     cdef inline bint add(self, Py_ssize_t lane, double error, double score) noexcept nogil:
         """True if a chart is past its threshold. The caller sets the jump chart."""
-        cdef Py_ssize_t chart, first = lane * CHARTS
+        cdef Py_ssize_t first = lane * CHARTS
         cdef double* value = self.value + first
-        cdef double limit
         cdef bint crossed = False
         score = clamp(score, self.clip[lane])
         if move_six(
             value, self.weights, score, standard_size(score), self.near + first,
             self.variance + first,
         ):
-            for chart in range(CHARTS):
-                limit = (self.upper if value[chart] > 0 else self.lower)[first + chart]
-                crossed |= value[chart] * value[chart] > limit * self.variance[first + chart]
+            crossed = self._note_crossings(lane)
         self.errors[slot(self.count[lane], lane, self.lanes)] = error
         self.count[lane] += 1
         if self.followed[lane] and not self.deaf[lane]:
@@ -108,6 +107,7 @@ cdef class Charts(Kernel):
         gain = max(gain, least) * 0.7555
         self.scale[lane] = max(self.scale[lane] * (1 + gain * standard_size(score)), 0.05)
 
+    cdef bint _note_crossings(self, Py_ssize_t lane) noexcept nogil
     cdef Py_ssize_t _checked(self, Py_ssize_t lane) except -1
 
 

@@ -37,6 +37,7 @@ cdef class Charts(Kernel):
         self.doubted = self.reals("doubted", lanes)
         self.count = self.integers("count", lanes)
         self.errors = self.reals("errors", <int64_t>lanes * RECALL)
+        self.peaks = self.reals("peaks", 2 * charts)
         self.put(weights=WEIGHTS, scale=[1] * lanes)
 
     cdef int refresh(self) except -1:
@@ -44,6 +45,19 @@ cdef class Charts(Kernel):
         for at in range(self.lanes * CHARTS):
             self.near[at] = min(self.upper[at], self.lower[at])
         return 0
+
+    cdef bint _note_crossings(self, Py_ssize_t lane) noexcept nogil:
+        cdef Py_ssize_t at
+        cdef double square
+        cdef bint high, crossed = False
+        for at in range(lane * CHARTS, (lane + 1) * CHARTS):
+            square, high = self.value[at] * self.value[at], self.value[at] > 0
+            if square > (self.upper if high else self.lower)[at] * self.variance[at]:
+                crossed = True
+                self.peaks[2 * at + high] = max(
+                    self.peaks[2 * at + high], square / self.variance[at]
+                )
+        return crossed
 
     cdef Py_ssize_t _checked(self, Py_ssize_t lane) except -1:
         if not 0 <= lane < self.lanes:
@@ -103,6 +117,17 @@ cdef class Charts(Kernel):
         self.offset[self._checked(lane)], self.scale[lane] = offset, scale
         self.age[lane], self.oldest[lane] = age, oldest
         self.clear(lane)
+
+    def take_peaks(self, Py_ssize_t lane):
+        """By chart and side: the furthest past a threshold since the last call, in sds."""
+        cdef double* peaks = self.peaks + 2 * CHARTS * self._checked(lane)
+        taken = [sqrt(peaks[at]) for at in range(2 * CHARTS)]
+        for at in range(2 * CHARTS):
+            peaks[at] = 0
+        return taken
+
+    def follow(self, Py_ssize_t lane):
+        self.followed[self._checked(lane)] = True
 
     def silence(self, Py_ssize_t lane, bint deaf):
         self.deaf[self._checked(lane)] = deaf

@@ -95,8 +95,10 @@ cdef class Screen(Kernel):
         if not any_fresh:
             self.lost[0] += 1
             # The rows between a slow sensor's readings take time too; those of a dropout do not.
-            if self.dropouts.owed[0] == 0:
-                self.admitted_clock[0] += step
+            for j in range(self.width):
+                if self.dropouts.owed[j] == 0:
+                    self.admitted_clock[0] += step
+                    break
             return False
         self.admitted[0] += 1
         self.admitted_clock[0] += step

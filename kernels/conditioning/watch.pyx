@@ -14,6 +14,7 @@ from tocsin.kernels.conditioning.intake cimport Intake
 from tocsin.kernels.conditioning.named cimport NamedDetector
 from tocsin.kernels.conditioning.screen cimport Screen, take_lost
 from tocsin.kernels.kernel cimport Kernel, view_doubles
+from tocsin.kernels.views.views cimport Views
 
 from tocsin.kernels.errors import InputError
 
@@ -30,9 +31,13 @@ cdef class Watch(Kernel):
     cdef readonly Couplings couplings
     cdef readonly Charts charts
     cdef readonly NamedDetector named
+    # The slow views, which are saved apart from the rest.
+    cdef Views views
     cdef readonly Py_ssize_t width
     # By channel: the repeats that mean a stuck sensor.
     cdef int64_t* stuck_after
+    # By channel: set where its scores are too far from normal to give to a named detector.
+    cdef int64_t* unheeded
     # By channel, for the row in hand: the standardised value and its forecast error.
     cdef double* values
     cdef double* errors
@@ -64,6 +69,7 @@ cdef class Watch(Kernel):
         self.charts, self.width = charts, width
         self.use_named(named)
         self.stuck_after = self.integers("stuck_after", width)
+        self.unheeded = self.integers("unheeded", width)
         self.values = self.reals("values", width)
         self.errors = self.reals("errors", width)
         self.readings = self.reals("readings", width * RECALL)
@@ -78,14 +84,25 @@ cdef class Watch(Kernel):
             raise ValueError("the detector differs in width")
         self.named = self.arguments["named"] = named
 
-    cdef bint _step(
-        self, Screen screen, const double* values, double time, double tick
-    ) noexcept nogil:
+    def use_views(self, Views views not None):
+        if views.memory.width != self.width:
+            raise ValueError("the views differ in width")
+        self.views = views
+
+    cdef int _step(self, Screen screen, const double* values, double time, double tick) except -1:
+        cdef int64_t lost
+        cdef bint views_due = False
         screen.news = self.alerted = False
+        if self.views is not None:
+            self.views.news = False
         if screen.admit(values, time, tick):
-            self.alerted = self._score(screen.row, take_lost(screen), screen.seen[0] - 1, time)
+            lost = take_lost(screen)
+            self.alerted = self._score(screen.row, lost, screen.seen[0] - 1, time)
+            if self.views is not None and self.views.memory.add(screen, lost):
+                views_due = self.views.judge()
         return (
             self.alerted
+            or views_due
             or screen.news
             or screen.seen[0] >= self.due_row[0]
             or screen.clock.seconds[0] >= self.due_clock[0]
@@ -117,7 +134,11 @@ cdef class Watch(Kernel):
             if not isnan(error):
                 crossed |= self.charts.add(lane, error, self.charts.score(lane, error))
         if self.named_decides[0] and self.named is not None:
-            return self.named.judge(row, scores)
+            for j in range(width):
+                self.values[j] = NAN if self.unheeded[j] else scores[j]
+            return self.named.judge(
+                row, self.values, NULL if self.views is None else self.views.shifts
+            )
         return crossed
 
     cdef inline double _forecast_error(self, Py_ssize_t j, double value) noexcept nogil:
@@ -159,7 +180,7 @@ cdef class Watch(Kernel):
         cdef Py_ssize_t count = view_doubles(row, &view)
         try:
             self._require(screen, count)
-            return self._step(screen, <const double*>view.buf, time, time)
+            return self._step(screen, <const double*>view.buf, time, time) != 0
         finally:
             PyBuffer_Release(&view)
 

@@ -129,6 +129,8 @@ def survive(site, kills, seed):
     record_rig(site.folder / "rig.csv", rows, lambda row: row % CYCLE >= CYCLE - 100, seed)
     with Broker(site.folder) as broker, Relay(broker.port) as relay:
         config = mqtt_section(relay.url, 'reconnect_spread = "100ms"') + PLAYED
+        # The same fault comes again and again, and would be learnt.
+        config += "keep_learning = false\n"
         expected = site.configure(config.replace('"max"', str(SPEED))).undisturbed_events()
         chaos = Chaos(site, broker, relay, seed)
         met = chaos.run(kills)

@@ -28,6 +28,8 @@ speed = "max"
 channels = ["rig.*"]
 learn = 5000
 false_alarm_every = 10000000
+# The same fault comes a thousand times, and would be learnt.
+keep_learning = false
 """
 
 

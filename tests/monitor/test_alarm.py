@@ -89,12 +89,21 @@ def test_a_lone_glitch_is_no_alarm():
     assert story(watch(rig(shift=1e30 * (ROW == 1500), memory=0.8))) == []
 
 
-def test_only_a_followed_channel_settles_and_it_gives_the_new_level():
-    rows = HEALTHY["wandering"](np.random.default_rng(0), (len(ROW), 1)) + 25 * SINCE[:, None]
-    armed, _, cleared = watch(rows)
+def wandering(shift):
+    rows = HEALTHY["wandering"](np.random.default_rng(0), (len(ROW), 1))
+    return rows + shift * SINCE[:, None]
+
+
+def test_a_drifting_channel_settles_at_a_level_that_it_has_shown():
+    rows = np.random.default_rng(1).normal(size=(len(ROW), 1)).cumsum(0) + 16 * SINCE[:, None]
+    armed, *_, cleared = watch(rows[:1750])
     assert armed["channels"][0]["followed"]
     assert cleared["reason"] == "settled"
     assert cleared["channels"][0]["to"] == pytest.approx(rows[cleared["sample"], 0], abs=4)
+
+
+def test_but_not_at_one_that_its_drift_could_not_reach():
+    assert story(watch(wandering(100))) == ["raised"]
 
 
 def test_a_stuck_sensor_does_not_settle():

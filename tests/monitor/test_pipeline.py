@@ -159,7 +159,7 @@ def test_muting_holds_back_an_alarm_and_tells_it_if_it_still_stands(seconds, tol
     muted = pipeline()
     feed_and_fit(muted, block(0, 1400, rows))
     assert muted.mute(seconds) == []
-    events = muted.feed(block(1400, None, rows))
+    events = feed_and_fit(muted, block(1400, None, rows))
     assert story(events) == told
     assert all(event["sample"] >= 1399 + seconds for event in events)
     assert not muted.state()["muted"]

@@ -5,7 +5,7 @@ So one fault speaks once, and a further change can still be seen on top of it.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tocsin.agent.monitor.averages import median
 from tocsin.agent.monitor.charts.examine import as_move, examine, is_stuck, present_level
@@ -58,6 +58,15 @@ class Disturbance(Concern):
     # Whether it was found to be far larger than first told, which is said only once.
     grew: bool = False
     accepted: bool = False
+    # Set while it is kept quiet, to see whether it is a move to another known normal.
+    on_trial: bool = False
+    crossings: int = 1
+    # Its longest run of equal readings, if it was stuck.
+    run: int = 0
+    # The level and scale that it first came to rest at.
+    rest: list[float] = field(default_factory=list)
+    # Whether it has since gone anywhere but there or home.
+    restless: bool = False
 
     def age(self, model: Model) -> int:
         return model.charts.seen(self.lane) - self.since
@@ -67,6 +76,7 @@ class Disturbance(Concern):
         self.since = model.charts.seen(self.lane)
 
     def cross_again(self, model: Model) -> None:
+        self.crossings += 1
         self.fresh = self.age(model) >= _CALM
         if self.fresh:
             finding = examine(model, self.lane, from_normal=False)
@@ -113,6 +123,7 @@ class Disturbance(Concern):
         fading = self.accepted or model.channel_of(self.lane).followed
         oldest = _ENDLESS if fading else _MEMORY
         model.charts.rebase(self.lane, offset, max(scale, 0.05), len(errors), oldest)
+        self.rest = self.rest or [present_level(model, self.finding.channel, len(errors)), scale]
 
     def reconsider(self, model: Model, alone: bool) -> None:
         """At a new stage, sees whether there is news. `alone`: no other channel is still away."""
@@ -200,16 +211,68 @@ class Disturbance(Concern):
             present_level(model, self.finding.channel, MEASURED - REFILLED) - self.home_level
         )
         self.reach = max(self.reach, away, abs(self.finding.after - self.finding.before))
-        usual = 4 * model.channel_of(self.lane).spread * max(self.home[1], 1)
+        facts = model.channel_of(self.lane)
+        usual = 4 * (facts.spread or facts.noise) * max(self.home[1], 1)
         if self.age(model) < min(_SOONEST_SETTLED * max(away / usual, 1), _LATEST_SETTLED):
             return None
         scale = model.charts.reference(self.lane)[1] / self.home[1]
-        return "recovered" if away < self.reach / 4 and 0.67 < scale < 1.5 else "settled"
+        if away < self.reach / 4 and 0.67 < scale < 1.5:
+            return "recovered"
+        return "settled" if self._is_within_drift(model) else None
+
+    def _is_within_drift(self, model: Model) -> bool:
+        """Whether the channel has shown this level, or could reach it by its usual drift."""
+        facts = model.channel_of(self.lane)
+        level = present_level(model, self.finding.channel, MEASURED - REFILLED)
+        extent = facts.high - facts.low
+        baselines = (model.charts.seen(self.lane) - self.born) / max(facts.readings, 1)
+        drift = extent * min(math.sqrt(1 + baselines) / 2, 1.5)
+        shown = facts.low - extent / 4 <= level <= facts.high + extent / 4
+        return bool(facts.turn) or shown or abs(level - self.home_level) <= drift
+
+    def check_rest(self, model: Model) -> None:
+        if self.rest and self.stage == "tracking" and not self.restless:
+            facts = model.channel_of(self.lane)
+            level = present_level(model, self.finding.channel, MEASURED - REFILLED)
+            scale = model.charts.reference(self.lane)[1] / self.home[1]
+            reach = 3 * max(facts.spread * min(max(scale, 1), 4), facts.step, facts.noise)
+            reach = max(reach, abs(self.rest[0] - self.home_level) / 5)
+            self.restless = (scale > 6 and not facts.reshaped) or min(
+                abs(level - self.rest[0]), abs(level - self.home_level)
+            ) > reach
+
+    def is_at_rest(self, model: Model) -> bool:
+        level = present_level(model, self.finding.channel, 2)
+        return not self.finding.is_move or abs(level - self.rest[0]) <= abs(level - self.home_level)
+
+    def reached_known_normal(self, model: Model) -> bool:
+        facts = model.channel_of(self.lane)
+        level, scale = self.rest
+
+        def distance(normal: list[float], level: float, scale: float) -> float:
+            reach = max(1.5 * facts.spread * max(normal[1], 1), facts.step, facts.noise)
+            return max(
+                abs(level - normal[0]) / reach, abs(math.log((scale or 1e-9) / normal[1])) / 0.6
+            )
+
+        home = min(
+            facts.normals, key=lambda n: distance(n, self.home_level, self.home[1]), default=None
+        )
+
+        # So few readings give the scale roughly, and far out a score map distorts it.
+        def fits(normal: list[float]) -> bool:
+            rough = facts.reshaped or (
+                home is not None and distance(normal, home[0], normal[1]) > 1
+            )
+            near = facts.reshaped or 0.25 < scale / normal[1] < 3
+            return near and distance(normal, level, normal[1] if rough else scale) <= 1
+
+        return any(fits(normal) for normal in facts.normals if normal is not home)
 
 
 DISTURBANCE = Schema(
     Disturbance,
     "evidence told owed lane home home_level alarmed_at born relapses stage since due size reach "
-    "fresh grew accepted",
+    "fresh grew accepted on_trial crossings run rest restless",
     nested={"finding": FINDING},
 )

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from tocsin.agent.facts import ChannelFacts
 from tocsin.agent.monitor.averages import mean, median
+from tocsin.agent.monitor.charts.limits import is_irregular
 from tocsin.agent.monitor.charts.model import Model
 from tocsin.agent.monitor.finding import Finding
 from tocsin.kernels.conditioning.charts import RECALLED, WEIGHTS
@@ -134,7 +135,8 @@ def _kind(model: Model, lane: int, length: int) -> str:
     scores = model.charts.scores(channel, length, *model.charts.reference(channel)) or [0.0]
     squares = sum(score * score for score in scores)
     moved, spread = _evidence(len(scores), sum(scores), squares)
-    if lane != channel and max(moved, spread) < _CLEAR_EVIDENCE:
+    unclear = max(moved, spread) < _CLEAR_EVIDENCE or is_irregular(model.facts.lanes[channel])
+    if lane != channel and unclear:
         return "uncoupled"
     if moved >= spread or model.charts.strongest(lane)[0] == len(WEIGHTS):
         return "moved"

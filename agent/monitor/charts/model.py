@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from tocsin.agent.facts import FACTS, ChannelFacts, Facts
+from tocsin.agent.monitor.charts.limits import experienced_limits, is_irregular, long_tail
 from tocsin.kernels.conditioning.charts import MEAN_COUNT, NAMES, WEIGHTS
 from tocsin.kernels.conditioning.watch import Watch
 from tocsin.kernels.kernel import load_as
@@ -23,6 +24,10 @@ class Model:
     # What a named detector was fitted to, kept so that it can be fitted to a new budget.
     sample: dict[str, Any] | None = None
     budget_rows: float = 0.0
+    # The factor on all thresholds that harmless alarms of late have called for.
+    caution: float = 1.0
+    # Rows without times are taken to be minutes.
+    day_rows: float = 1440.0
 
     def __post_init__(self) -> None:
         self.charts = self.watch.charts
@@ -39,23 +44,31 @@ class Model:
         facts = self.facts
         live = [lane for lane in facts.lanes if lane.readings]
         sharers = max(sum(not facts.channels[lane.channel].constant for lane in live), 1)
-        upper, lower = [], []
+        # Rare disturbances come with the days, so a budget of hours need not allow for them.
+        reach = min(budget_rows / facts.rows, (budget_rows / (14 * self.day_rows)) ** 2)
+        upper, lower, unheeded = [], [], [False] * len(facts.channels)
         for lane in facts.lanes:
             rate = facts.rows / (max(lane.readings, 1) * budget_rows * sharers)
             followed = facts.channels[lane.channel].followed
-            above, below = chart_limits(min(rate, 0.01), lane.freedom, followed)
-            upper.append([(limit * facts.caution) ** 2 for limit in above])
-            lower.append([(limit * facts.caution) ** 2 for limit in below])
+            theory = chart_limits(min(rate, 0.01), lane.freedom, followed)
+            above, below = experienced_limits(
+                theory, facts.caution * self.caution, lane, reach, followed
+            )
+            upper.append([limit**2 for limit in above])
+            lower.append([limit**2 for limit in below])
+            if not lane.partners:
+                unheeded[lane.channel] = is_irregular(lane)
         self.charts.put(upper=upper, lower=lower)
-        self.watch.put(stuck_after=[self._stuck_after(c, sharers) for c in facts.channels])
+        stuck_after = [self._stuck_after(channel, sharers, reach) for channel in facts.channels]
+        self.watch.put(stuck_after=stuck_after, unheeded=unheeded)
 
-    def _stuck_after(self, channel: ChannelFacts, sharers: int) -> int:
+    def _stuck_after(self, channel: ChannelFacts, sharers: int, reach: float) -> int:
         """The longest run grows with the log of the time watched; then comes a wide margin."""
         if not channel.longest_run:
             return -1
         runs = channel.runs * 20 * sharers * self.budget_rows / self.facts.rows
         growth = max(math.log(runs) / math.log(channel.runs), 1)
-        margin = 3 if channel.followed else 1.5
+        margin = 3 * long_tail(reach) if channel.followed else 1.5
         return max(math.ceil(channel.longest_run * growth * margin), _LEAST_STUCK_RUN)
 
     @cached_property
@@ -77,13 +90,25 @@ class Model:
         chart, _, limit = self.charts.strongest(lane)
         return limit * math.sqrt(self.charts.get("variance")[lane * len(NAMES) + chart])
 
+    def describes(self, channel: int) -> bool:
+        """Whether the forecast's errors are near enough to noise for the charts' theory to hold."""
+        facts = self.facts.channels[channel]
+        return not (is_irregular(self.facts.lanes[channel]) or (facts.followed and facts.tails))
+
     def smallest_steps(self) -> list[float | None]:
-        """By channel, the step that just carries one of its mean charts to the threshold."""
+        """By channel, the step that carries one of its mean charts to the threshold.
+
+        A followed channel shows a step only briefly, so it must go past with room to spare.
+        """
         upper, variance = self.charts.get("upper"), self.charts.get("base_variance")
 
         def smallest(first: int, channel: ChannelFacts) -> float | None:
+            if not self.describes(first // len(NAMES)):
+                return None
             steps = [
-                math.sqrt(upper[first + chart] * variance[first + chart]) / response
+                (math.sqrt(upper[first + chart]) + 2 * channel.followed)
+                * math.sqrt(variance[first + chart])
+                / response
                 for chart, response in enumerate(channel.responses)
                 if response > 0
             ]
@@ -97,6 +122,7 @@ class Model:
             "facts": FACTS.save(self.facts),
             "sample": self.sample,
             "budget_rows": self.budget_rows,
+            "caution": self.caution,
         }
 
     @classmethod
@@ -106,4 +132,5 @@ class Model:
             FACTS.load(saved["facts"]),
             saved.get("sample"),
             float(saved.get("budget_rows", 0)),
+            float(saved.get("caution", 1)),
         )

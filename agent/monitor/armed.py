@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from tocsin.agent.facts import ChannelFacts
 from tocsin.agent.monitor.charts.model import Model
 from tocsin.agent.monitor.settings import AUTO, MonitorSettings
+from tocsin.agent.monitor.views.model import ViewModel
 from tocsin.agent.monitor.wording import Notice, join_names, rounded, show
+from tocsin.agent.view_facts import ChannelViewFacts
 
 _SHORT_BASELINE = 300
 # A budget of more baselines than this rests on theory that the baseline cannot test.
@@ -20,34 +22,40 @@ _ASPECTS = {
 }
 
 
-def armed_notice(model: Model, names: Sequence[str], settings: MonitorSettings) -> Notice:
+def armed_notice(
+    model: Model, views: ViewModel, names: Sequence[str], settings: MonitorSettings
+) -> Notice:
     facts = model.facts
     partners = {lane.channel: lane.partners for lane in facts.lanes if lane.partners}
-    steps = model.smallest_steps() if settings.detector == AUTO else [None] * len(names)
-    channels = [
-        _describe(names[j], channel, [names[k] for k in partners.get(j, [])], steps[j])
-        for j, channel in enumerate(facts.channels)
-    ]
+    # The charts' account of a machine that cycles is no description of it.
+    cycling = [bool(seen.views) and not model.describes(j) for j, seen in enumerate(views.facts)]
+    channels = []
+    for j, (step, seen) in enumerate(zip(model.smallest_steps(), views.facts, strict=True)):
+        coupled = [names[k] for k in partners.get(j, [])]
+        notes = [*_notes(facts.channels[j], coupled, cycling[j]), *_view_notes(seen, names)]
+        steps = [
+            s for s in (step, seen.smallest_step) if s is not None and settings.detector == AUTO
+        ]
+        channels.append(_describe(names[j], facts.channels[j], notes, min(steps, default=None)))
     if not settings.condition:
         for channel in channels:
             channel["done"] = []
     summary = f"learnt {len(names)} channel{'s' * (len(names) != 1)} from {facts.rows:,} rows"
     summary += f"; at most one false alarm in {settings.budget}"
-    if followed := [channel["name"] for channel in channels if channel["followed"]]:
-        summary += f"; slow drift of {join_names(followed)} is followed and will not alarm"
     return {
         "event": "armed",
         "detector": settings.detector,
         "baseline_rows": facts.rows,
         "budget_rows": round(model.budget_rows),
         "channels": channels,
-        "warnings": list(_warnings(model, names, settings)),
+        "warnings": list(_warnings(model, cycling, names, settings)),
         "summary": summary,
     }
 
 
-def _describe(name: str, facts: ChannelFacts, partners: list[str], step: float | None) -> Notice:
-    notes = list(_notes(facts, partners))
+def _describe(
+    name: str, facts: ChannelFacts, notes: list[tuple[str, str]], step: float | None
+) -> Notice:
     watched = facts.aspect != "nothing"
     level = rounded(facts.typical, facts.typical + (facts.spread or 1e-7 * facts.typical))
     return {
@@ -61,7 +69,7 @@ def _describe(name: str, facts: ChannelFacts, partners: list[str], step: float |
     }
 
 
-def _notes(facts: ChannelFacts, partners: list[str]) -> Iterator[tuple[str, str]]:
+def _notes(facts: ChannelFacts, partners: list[str], cycling: bool) -> Iterator[tuple[str, str]]:
     """Each thing that was found, with what is done about it."""
     if facts.aspect in _ASPECTS:
         yield _ASPECTS[facts.aspect]
@@ -70,8 +78,11 @@ def _notes(facts: ChannelFacts, partners: list[str]) -> Iterator[tuple[str, str]
     if facts.constant:
         yield "constant", "alarms on any move"
         return
+    if cycling:
+        yield "large moves of its own", "holds them against those that it has shown"
+        return
     if facts.followed:
-        yield "drift", "follows its level and spread, so slow change will not alarm"
+        yield "drift", "follows it within the range that it has shown"
     if facts.period:
         yield f"a cycle of {show(facts.period)} readings", "forecasts the cycle"
     if facts.order:
@@ -84,7 +95,22 @@ def _notes(facts: ChannelFacts, partners: list[str]) -> Iterator[tuple[str, str]
         yield f"moves with {join_names(partners)}", "watches that coupling"
 
 
-def _warnings(model: Model, names: Sequence[str], settings: MonitorSettings) -> Iterator[Notice]:
+def _view_notes(facts: ChannelViewFacts, names: Sequence[str]) -> Iterator[tuple[str, str]]:
+    by_kind = {view.kind: view for view in reversed(facts.views)}
+    if "clock" in by_kind:
+        rhythm = "a weekly rhythm" if facts.weekly else "a daily rhythm"
+        yield rhythm, "holds it against the time of day"
+    if view := by_kind.get("others"):
+        modes = f", in {view.modes} modes" if view.modes > 1 else ""
+        partners = join_names([names[partner] for partner in view.partners])
+        yield f"depends on {partners}", f"holds it against them{modes}"
+    if facts.states:
+        yield "a duty cycle", "watches its share of time on, and that it starts and stops"
+
+
+def _warnings(
+    model: Model, cycling: list[bool], names: Sequence[str], settings: MonitorSettings
+) -> Iterator[Notice]:
     facts = model.facts
     channels = list(zip(names, facts.channels, strict=True))
     if unwatched := [name for name, channel in channels if channel.aspect == "nothing"]:
@@ -100,20 +126,20 @@ def _warnings(model: Model, names: Sequence[str], settings: MonitorSettings) -> 
             f"the baseline is short, with only {fewest} readings of some channel; thresholds are "
             f"wider for it. Learn from {_SHORT_BASELINE} or more, and over a few whole cycles",
         )
-    for name, channel in channels:
+    for (name, channel), cycles in zip(channels, cycling, strict=True):
         if channel.wild is not None:
             yield _warning(
                 "wild_value",
                 f"{name} gave {channel.wild:.12g} in the baseline; if that stands for no reading, "
                 "list it under missing or set valid, then relearn",
             )
-        elif channel.change_row is not None:
+        elif channel.change_row is not None and not cycles:
             yield _warning(
                 "change_in_baseline",
-                f"{name} changed near row {channel.change_row} of the baseline, which blunts the "
-                "monitor; if that was not normal running, relearn",
+                f"{name} changed near row {channel.change_row} of the baseline, which may blunt "
+                "the monitor; if that was not normal running, relearn",
             )
-    if facts.caution > _NOTABLE_CAUTION:
+    if facts.caution > _NOTABLE_CAUTION and not any(cycling):
         yield _warning(
             "restless_baseline",
             f"the baseline was more restless than its model explains, so thresholds are "
@@ -123,7 +149,7 @@ def _warnings(model: Model, names: Sequence[str], settings: MonitorSettings) -> 
         yield _warning(
             "budget_beyond_baseline",
             f"the budget is {model.budget_rows / facts.rows:,.0f} times the baseline, which cannot "
-            "verify it; it holds only if the future brings nothing that the baseline lacked",
+            "verify it; until more has been seen, something new but harmless may alarm",
         )
     if not settings.condition:
         yield _warning(

@@ -1,0 +1,1 @@
+"""Fits the slow views to what the memory holds."""

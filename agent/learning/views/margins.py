@@ -1,0 +1,175 @@
+"""From a view's past to its envelope: how far it has gone, and how much further it may."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tocsin.agent.learning.arrays import Flags, Reals
+from tocsin.agent.learning.views.history import History
+from tocsin.kernels.views.envelopes import SPANS, extremes
+
+# A margin is the sum of: a share of the envelope's width; a multiple of the distance from the
+# median period's extreme to the worst, over the log of their number; and a multiple of how far the
+# view's level moves from one period to the next.
+_WIDTH, _TAIL, _WANDER = 0.35, 2.4, 2.0
+# A running mean needs so many of its spans behind it, and so many periods, before it is judged.
+_LEAST_SPANS, _LEAST_PERIODS = 5, 3
+# A period is an upset if it lies this many margins beyond all but its neighbours.
+_UPSET = 3.0
+# Unless vouched for, an envelope grows by at most so many margins, plus its drift.
+_FREE_GROWTH = 1.0
+_DRIFT, _ONWARD = 1.1, 8.0
+# An accepted exception widens only its own side, and by this share of its size.
+_EXCEPTION_MARGIN = 0.5
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """Arrays are by scale and side, with the low side negated."""
+
+    means: list[float]
+    seen: Reals
+    margin: Reals
+    cap: Reals
+    waiting: Reals
+    # By period as well.
+    reached: Reals
+    # The range of single ticks, without the exceptions.
+    size: float
+    # How far its level moves from one period to the next, and whether those moves add up.
+    step: float
+    drifts: bool
+
+    def edges(self) -> list[list[list[float]]]:
+        table: Reals = np.stack([self.seen, self.margin, self.cap, self.waiting], axis=-1)
+        return [[list(map(float, side)) for side in scale] for scale in table.tolist()]
+
+
+def find_envelope(
+    values: Reals, history: History, widening: Reals, floor: Reals, tail_share: float
+) -> Envelope | None:
+    """By scale: `widening` is a factor on the margins, and `floor` the least that means anything.
+
+    `tail_share` falls below 1 where the budget is too short to meet a long tail.
+    """
+    known = ~np.isnan(values)
+    reached, means = _extremes(values, known, history)
+    present = history.joined & (reached[:, 0, 0] > -np.inf)
+    if present.sum() < _LEAST_PERIODS:
+        return None
+    upsets = find_upsets(reached, present, history, floor[:3, None])
+    if upsets.any():
+        values = np.where(history.of_ticks(upsets), np.nan, values)
+        known, present = ~np.isnan(values), present & ~upsets
+        reached, means = _extremes(values, known, history)
+    periods = history.period[known].astype(np.intp)
+    counts = np.bincount(periods, minlength=history.periods)
+    levels = np.bincount(periods, values[known], history.periods) / np.maximum(counts, 1)
+    if history.lasting.any():
+        # The slowest means have yet to reach an accepted level.
+        lasting = np.bincount(periods, history.lasting[known], history.periods) > counts / 2
+        both = np.stack([-levels, levels], axis=-1)[lasting, None]
+        reached[lasting] = np.maximum(reached[lasting], both)
+    vouched = present & history.vouched
+    if vouched.sum() < _LEAST_PERIODS:
+        vouched = present
+    step, persistence = _drift(levels, vouched & (counts > counts.max() / 4))
+    since = (history.age[-1] - history.age[history.of_ticks(vouched)][-1]) / history.tick
+    periods = (since + min(history.age[-1] / history.tick, 2016)) / history.period_ticks
+    allowance = _DRIFT * (1 + persistence) * step * np.sqrt(periods)
+    # Over days, drift is the weather's and comes back. Over less, it may go on as it began.
+    onward = 0.0 if history.in_days else _ONWARD * persistence**4
+    allowance += onward / _ONWARD * step * periods
+    usual = _without_exceptions(reached, present, history, floor[:, None])
+    cap = (
+        np.maximum(
+            reached[vouched].max(axis=0),
+            usual[vouched].max(axis=0) + _FREE_GROWTH * _margin(usual[vouched])[1],
+        )
+        + allowance
+    )
+    seen = np.minimum(reached[present].max(axis=0), cap)
+    usually, margin = _margin(np.minimum(usual[present], cap), tail_share)
+    margin += _EXCEPTION_MARGIN * tail_share * (seen - usually)
+    # Drift does not wait for a long budget to show.
+    wander = step * np.maximum(
+        _WANDER * (0.3 * widening + persistence * np.maximum(widening, persistence)), onward
+    )
+    margin = np.maximum(widening[:, None] * margin + wander[:, None], floor[:, None])
+    margin[
+        _LEAST_SPANS * (1 if history.in_days else 2) * np.array(SPANS) > counts[present].sum()
+    ] = np.inf
+    waiting = reached[~history.joined].max(axis=0, initial=-np.inf)
+    return Envelope(
+        means,
+        seen,
+        margin,
+        cap,
+        waiting,
+        reached,
+        float(usually[0].sum()),
+        step,
+        persistence > 0.4,
+    )
+
+
+def _without_exceptions(reached: Reals, present: Flags, history: History, floor: Reals) -> Reals:
+    """`reached`, with the rare and far excursions of accepted periods cut back to the others."""
+    if present.sum() < 8 or not (present & history.harmless).any():
+        return reached
+    ordered = np.sort(reached[present], axis=0)
+    seen, margin = _margin(ordered[: len(ordered) * 4 // 5])
+    exception = (reached > seen + _UPSET * np.maximum(margin, floor)) & history.harmless[
+        :, None, None
+    ]
+    others = np.where(exception, -np.inf, reached)[present].max(axis=0)
+    return np.where(exception, np.minimum(reached, others), reached)
+
+
+def find_upsets(reached: Reals, present: Flags, history: History, floor: Reals) -> Flags:
+    """The periods of one excursion in the baseline, far beyond all else at a quick scale."""
+    upsets = np.zeros(len(present), bool)
+    if present.sum() < 8 or not history.unjudged.any():
+        return upsets
+    quick = reached[:, :3]
+    ordered = np.sort(quick[present], axis=0)
+    # Most views have no period that stands apart even from the fourth.
+    width = ordered[-4].sum(axis=-1, keepdims=True)
+    apart = ordered[-1] - ordered[-4] > _UPSET * np.maximum(_WIDTH * width, floor)
+    for top in set(np.flatnonzero(present)[quick[present].argmax(axis=0)][apart].tolist()):
+        if history.unjudged[top]:
+            near = np.abs(np.arange(len(present)) - top) <= 1
+            seen, margin = _margin(quick[present & ~near])
+            beyond = (quick - seen) / np.maximum(margin, floor)
+            if beyond[top].max() > _UPSET:
+                upsets |= near & history.unjudged & (beyond.max(axis=(1, 2)) > 1)
+    return upsets
+
+
+def _extremes(values: Reals, known: Flags, history: History) -> tuple[Reals, list[float]]:
+    first = np.sort(values[known][: 4 * SPANS[-1]])
+    # An upset must not set where the slow means begin.
+    start = (
+        float(first[len(first) // 50 : len(first) - len(first) // 50].mean()) if len(first) else 0.0
+    )
+    table, means = extremes(values, history.period, history.periods, start)
+    return np.asarray(table).reshape(history.periods, len(SPANS), 2), means
+
+
+def _margin(reached: Reals, tail_share: float = 1.0) -> tuple[Reals, Reals]:
+    """`reached` is by period, scale and side."""
+    ordered = np.sort(reached, axis=0)
+    seen = ordered[-1]
+    tail = (seen - ordered[len(ordered) // 2]) / np.log(max(len(ordered), 3))
+    return seen, (_WIDTH * seen.sum(axis=-1, keepdims=True) + _TAIL * tail_share * tail)
+
+
+def _drift(levels: Reals, known: Flags) -> tuple[float, float]:
+    """How far the level moves from period to period, and how much of that stays, from 0 to 1."""
+    levels = levels[known]
+    if len(levels) < 4 or not (variance := levels.var()):
+        return 0.0, 0.0
+    moves = np.abs(np.diff(levels))
+    # A move to an accepted level is no drift.
+    square = float(np.mean(np.minimum(moves, 4 * np.sort(moves)[len(moves) // 2]) ** 2))
+    return square**0.5, max(1 - float(np.mean(moves**2) / (2 * variance)), 0.0)

@@ -1,0 +1,297 @@
+"""Learning on the job: what joins normal, on whose word, and when the views are fitted to it."""
+
+import math
+from collections.abc import Collection, Sequence
+
+from tocsin.agent.monitor.charts.lessons import allow_rests, extend_range, teach
+from tocsin.agent.monitor.charts.model import Model
+from tocsin.agent.monitor.episodes import Episode, Episodes, Span
+from tocsin.agent.monitor.exceptions import Exceptions
+from tocsin.agent.monitor.jobs import budget_age, refit_job
+from tocsin.agent.monitor.judge import Concern
+from tocsin.agent.monitor.panel import Panel
+from tocsin.agent.monitor.refits import Refits
+from tocsin.agent.monitor.settings import MonitorSettings
+from tocsin.agent.monitor.views.model import ViewModel
+from tocsin.agent.stored import Saved
+from tocsin.agent.view_facts import DAY, youth
+from tocsin.kernels.views.memory import FLAGS
+
+# Each harmless alarm widens the margins by this factor, which fades over one budget.
+_CAUTION, _MOST_CAUTION = 1.15, 1.8
+# Once grown, a monitor learns by itself only what went no further than this, in thresholds.
+_MILD = 2.0
+# An accepted episode that went further than this may be kept as an exception.
+_FAR = 5.0
+_LASTING, _OFTEN = 18, 8
+# With margins this narrow, alarms are mere records, and one that recurs would overspend the budget.
+_NARROW = 0.7
+# How often a young monitor looks whether a standing alarm is only the machine's own wandering.
+_LOOK_SECONDS = DAY / 8
+_GRACE_TICKS = 64
+
+
+class Experience:
+    def __init__(self, charts: Model, views: ViewModel, panel: Panel) -> None:
+        self._charts, self._views, self._panel = charts, views, panel
+        self._memory = views.memory
+        self.episodes = Episodes(views.memory)
+        self._exceptions = Exceptions(views)
+        self.refits = Refits(views)
+        self._armed_at = views.memory.age
+        # The ages at which alarms proved harmless.
+        self._harmless: list[float] = []
+        # While an accepted change is being taken in: its first age, and its last tick.
+        self._grace: tuple[float, int] | None = None
+        self._looked_at = 0.0
+        self._budget = math.inf
+        self._ignored: set[int] = set()
+
+    def set_budget(self, settings: MonitorSettings, rate: float) -> None:
+        self._budget = budget_age(settings, self._memory, rate)
+        self._panel.views.budget = self._budget
+
+    @property
+    def is_young(self) -> bool:
+        return self._memory.age < youth(self._memory.timed, self._budget)
+
+    @property
+    def _day(self) -> float:
+        """Without times, as much of the budget as a day is of 90."""
+        return youth(self._memory.timed, self._budget) / 14
+
+    @property
+    def _is_untried(self) -> bool:
+        """Whether the baseline was too short to show the charts a whole day, and its like again."""
+        return self._armed_at < 2 * self._day
+
+    @property
+    def is_sparing(self) -> bool:
+        """Whether a budget of weeks has yet to be earned, so that each event must count."""
+        return self._memory.timed and self.is_young and self._budget >= 14 * DAY
+
+    @property
+    def due_tick(self) -> float:
+        untold = self.episodes.is_open and not self.episodes.recent[-1].told
+        looks = (
+            self._views.views.ticks + (1 if untold else 8) if self.episodes.is_open else math.inf
+        )
+        return min(self.refits.due_tick, self._grace[1] if self._grace else math.inf, looks)
+
+    def excuses(self, concerns: Sequence[Concern]) -> bool:
+        opened = self.episodes.recent[-1].opened if self.episodes.is_open else self._memory.age
+        return self._exceptions.excuses({c.finding.channel for c in concerns}, opened)
+
+    def before_review(self, settings: MonitorSettings) -> None:
+        memory = self._memory
+        looks = settings.keep_learning and self.episodes.is_open and memory.timed and self.is_young
+        if looks and memory.age >= self._looked_at + _LOOK_SECONDS:
+            self._looked_at = memory.age
+            spans = [span for span in self.episodes.recent[-1].spans if span.until == math.inf]
+            if wandering := [span.channel for span in spans if self._wanders(span)]:
+                self._panel.settle(wandering)
+                self._take_in(wandering)
+
+    def after_review(self, settings: MonitorSettings) -> None:
+        panel, episodes = self._panel, self.episodes
+        if panel.views.drifted:
+            self._take_in(panel.views.drifted)
+            panel.views.drifted = []
+        if concerns := panel.concerns():
+            stuck = {c.finding.channel for c in concerns if c.finding.change == "stuck"}
+            # An on/off signal that rests for long is no dead sensor.
+            episodes.track(
+                concerns, panel.closeness(), set(filter(panel.charts.reads_level, stuck))
+            )
+        elif episodes.is_open:
+            episode = self._close()
+            if settings.keep_learning and episode.told:
+                self._learn_if_it_recurs(episode)
+        self._ignore_stuck()
+        if self._grace and self._views.views.ticks >= self._grace[1]:
+            self._memory.mark(self._grace[0], math.inf, FLAGS["harmless"] | FLAGS["lasting"])
+            self._grace = None
+            self.refits.hasten(0)
+        if self.refits.wanted:
+            self._request(settings)
+        self.install()
+
+    def _ignore_stuck(self) -> None:
+        """What an accepted dead sensor reads is kept out of the memory."""
+        stuck = self._panel.charts.accepted_stuck()
+        for channel in stuck ^ self._ignored:
+            self._memory.ignore(channel, channel in stuck)
+        self._ignored = stuck
+
+    def accept_present(self) -> None:
+        """After the panel has accepted its concerns."""
+        if self.episodes.is_open:
+            episode = self.episodes.recent[-1]
+            standing = [span.channel for span in episode.spans if span.until == math.inf]
+            episode.accepted = True
+            self._take_in(standing)
+            self._learn(self._close(), episode.channels, recurred=False)
+            self._note_harmless()
+
+    def accept_past(self, episode: Episode) -> None:
+        if not episode.accepted:
+            episode.accepted = True
+            settled = self._memory.age > 3 * self._day and not any(s.stuck for s in episode.spans)
+            if settled and episode.worst > _FAR and self._exceptions.add(episode):
+                self._note_harmless()
+                self.refits.hasten()
+                return
+            stuck = {span.channel for span in episode.spans if span.stuck}
+            earlier = self.episodes.earlier(episode, stuck)
+            again = any(span.stuck and span.channel in stuck for e in earlier for span in e.spans)
+            self._learn(episode, episode.channels, recurred=again)
+            self._note_harmless()
+
+    def _note_harmless(self) -> None:
+        if not self.is_young:
+            self._harmless = [*self._harmless[-15:], self._memory.age]
+
+    def _close(self) -> Episode:
+        episode = self.episodes.close()
+        episode.lessons += self._panel.charts.take_lessons(range(self._memory.width))
+        return episode
+
+    def _take_in(self, channels: Collection[int]) -> None:
+        """The channels have moved for good, so what they do next is learnt as well."""
+        views = self._views
+        self._ignore_stuck()
+        moved = [j for j in channels if j not in self._ignored]
+        if self.episodes.is_open:
+            episode = self.episodes.recent[-1]
+            self.episodes.track(self._panel.concerns(), 0.0)
+            episode.lessons += self._panel.charts.take_lessons(channels)
+            for span in episode.spans:
+                span.stuck |= span.channel in self._ignored
+            self._learn(episode, moved, recurred=False)
+        rhythms = any(view.kind != "range" for facts in views.facts for view in facts.views)
+        day = round(DAY / views.tick) if self._memory.timed and rhythms and views.tick >= 300 else 0
+        ticks = max(day, _GRACE_TICKS)
+        self._panel.views.absorb(moved, ticks + 2)
+        self._grace = (
+            self._grace[0] if self._grace else self._memory.age,
+            views.views.ticks + ticks,
+        )
+
+    def _learn(self, episode: Episode, channels: Collection[int], recurred: bool) -> None:
+        """A channel that stood still is learnt only if it has done so and moved on before."""
+        spans = [s for s in episode.spans if s.channel in channels and (recurred or not s.stuck)]
+        for span in spans:
+            span.learnt = True
+        barred = episode.channels - {span.channel for span in episode.spans if span.learnt}
+        lanes = self._charts.facts.lanes
+        lessons = [lesson for lesson in episode.lessons if lanes[lesson.lane].channel not in barred]
+        episode.lessons = [lesson for lesson in episode.lessons if lesson not in lessons]
+        teach(self._charts, lessons, self._is_untried)
+        allow_rests(self._charts, [span.channel for span in spans])
+        self.refits.hasten()
+
+    def _learn_if_it_recurs(self, episode: Episode) -> None:
+        """What comes, goes by itself and comes again is the machine's own doing."""
+        every = self.episodes.earlier(episode, episode.channels)
+        if not every or not self._is_habit(every, episode):
+            return
+        earlier = every[-1:]
+        stuck = {span.channel for span in episode.spans if span.stuck}
+        again = stuck <= {span.channel for other in earlier for span in other.spans if span.stuck}
+        for each in (*earlier, episode):
+            self._learn(each, each.channels, recurred=again and bool(stuck))
+        self._note_harmless()
+
+    def _is_habit(self, earlier: list[Episode], latest: Episode) -> bool:
+        """Something frequent that long experience has never shown is a fault, not a habit."""
+        last, day, tick = earlier[-1], self._day, self._memory.length
+        between = latest.opened - last.opened
+        if self._views.widening < _NARROW or (last.opened < 3 * day and self.is_young):
+            return True
+        if last.opened < 14 * day and max(last.opened / 2, 0.8 * day) < between < 8 * day:
+            return True
+        # A season brings something that is only just outside, and that lasts or keeps coming.
+        mild = [
+            e
+            for e in (*earlier, latest)
+            if e.worst <= _MILD and e.opened > latest.opened - self._budget / 4
+        ]
+        lasting = all(e.ended - e.opened > _LASTING * tick for e in mild[-2:])
+        return (
+            mild[-2:] == [last, latest] and between > 0.8 * day and (lasting or len(mild) >= _OFTEN)
+        )
+
+    def _wanders(self, span: Span) -> bool:
+        """For a day it has gone to and fro, far more than before, and not mostly one way."""
+        memory = self._memory
+        before = memory.levels(span.channel, 0, span.after)
+        since = memory.levels(span.channel, span.after, math.inf)
+        if span.stuck or memory.age - span.after < DAY or not before or not since:
+            return False
+        low, high = min(before), max(before)
+        sign = 1 if since[-1] > (low + high) / 2 else -1
+        furthest, retreat = -math.inf, 0.0
+        for level in since:
+            furthest = max(furthest, sign * level)
+            retreat = max(retreat, furthest - sign * level)
+        away = max(since[-1] - high, low - since[-1])
+        return retreat > 2 * (high - low) and away < 1.5 * retreat
+
+    def _request(self, settings: MonitorSettings) -> None:
+        memory = self._memory
+        for span in self.episodes.learnt():
+            memory.mark(span.after, span.until, FLAGS["harmless"])
+        if self._grace:
+            memory.mark(self._grace[0], math.inf, FLAGS["harmless"])
+        elif not settings.keep_learning and not self.refits.hastened:
+            self.refits.plan()
+            return
+        fading = sum(math.exp((age - memory.age) / self._budget) for age in self._harmless)
+        self._charts.caution = caution = min(_CAUTION**fading, _MOST_CAUTION)
+        self._charts.tune(self._charts.budget_rows)
+        self.refits.request(
+            refit_job(
+                settings,
+                self._charts.facts,
+                memory,
+                budget=self._budget,
+                armed_at=self._armed_at,
+                masks=self.episodes.masks(),
+                caution=caution,
+                # The views of a channel in alarm stay as they are, and so must their ticks.
+                merge=not self._panel.views.concerns(),
+            )
+        )
+
+    def install(self) -> None:
+        if (answer := self.refits.take()) is None:
+            return
+        kept = {concern.finding.channel for concern in self._panel.views.concerns()}
+        if kept and answer["length"] != self._memory.length:
+            self.refits.hasten(_GRACE_TICKS)
+            return
+        ratio = self._memory.length / answer["length"]
+        self._views.install(answer, kept)
+        if ratio != 1:
+            self.refits.rescale(ratio)
+        extend_range(self._charts, self._views.facts, self._is_untried)
+
+    def save(self) -> Saved:
+        return {
+            "episodes": self.episodes.save(),
+            "exceptions": self._exceptions.save(),
+            "refits": self.refits.save(),
+            "ages": [self._armed_at, self._looked_at],
+            "harmless": self._harmless,
+            "grace": self._grace,
+        }
+
+    def restore(self, saved: Saved) -> None:
+        self.episodes.restore(saved["episodes"])
+        self._exceptions.restore(saved["exceptions"])
+        self.refits.restore(saved["refits"])
+        self._armed_at, self._looked_at = map(float, saved["ages"])
+        self._harmless = [float(age) for age in saved["harmless"]]
+        grace = saved["grace"]
+        self._grace = None if grace is None else (float(grace[0]), int(grace[1]))
+        self._ignored = self._panel.charts.accepted_stuck()

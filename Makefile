@@ -5,6 +5,7 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 KERNELS := $(shell find agent kernels thresholds -name '*.pyx' -o -name '*.px[di]' -o -name '*.h' -o -name '*.cdef')
 RECIPE := setup.py packaging/effort.py packaging/generate_c.py packaging/prelude.h
 NEED := scripts/need-packages
+PLAIN_ARMHF = $(shell scripts/plain-armhf && echo yes)
 export PATH := $(abspath $(BIN)):$(PATH)
 
 .PHONY: help build demo test lint clean
@@ -13,8 +14,8 @@ help: ## List the targets
 	@grep -hE '^[a-z0-9-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 20
 
 $(VENV)/.built: pyproject.toml
-	$(NEED) gcc libc6-dev python3-dev python3-venv
-	$(PYTHON) -m venv $(VENV)
+	$(NEED) gcc libc6-dev python3-dev python3-venv $(if $(PLAIN_ARMHF),python3-numpy libffi-dev)
+	$(PYTHON) -m venv $(if $(PLAIN_ARMHF),--system-site-packages) $(VENV)
 	$(PIP) 'setuptools>=77' 'Cython>=3.3,<4' cffi
 	@echo "Compiling the kernels, once"
 	$(PIP) --no-build-isolation --editable '.[demo]'
@@ -36,7 +37,7 @@ demo: build ## Watch a simulated pump fail, through a real daemon and broker
 	$(BIN)/tocsin demo
 
 test: build $(VENV)/.extra-test ## Run the tests
-	$(NEED) mosquitto mosquitto-clients libmodbus-dev openssl systemd tzdata
+	$(NEED) mosquitto mosquitto-clients libmodbus-dev openssl systemd tzdata groff-base zsh
 	$(BIN)/pytest --numprocesses 2 --quiet
 
 lint: $(VENV)/.extra-test ## Check style, types and import layers

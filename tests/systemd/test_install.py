@@ -9,10 +9,17 @@ import pytest
 
 INSTALL = Path(__file__).parents[2] / "systemd" / "install"
 
+PARSER = """
+import argparse
+COMMANDS = {}
+def _parser(chosen): return argparse.ArgumentParser()
+"""
+
 
 def make_wheel(folder, version, learning=""):
     files = {
-        "tocsin/__init__.py": f"def main(): print('tocsin {version}')",
+        "tocsin/__init__.py": f"__version__ = '{version}'\ndef main(): print('tocsin {version}')",
+        "tocsin/agent/cli/main.py": PARSER,
         "tocsin/agent/learning/fit_charts.py": learning,
     }
     about = {
@@ -29,11 +36,20 @@ def make_wheel(folder, version, learning=""):
     return path
 
 
-def install(*arguments):
+def install(*arguments, **variables):
     as_root = [] if os.geteuid() == 0 else ["unshare", "--map-root-user"]
-    environment = os.environ | {"PIP_NO_INDEX": "1"}
+    environment = os.environ | {"PIP_NO_INDEX": "1"} | variables
     command = [*as_root, INSTALL, *arguments]
     return subprocess.run(command, env=environment, capture_output=True, text=True, umask=0o077)
+
+
+def system(folder, architecture, pip_config):
+    """The variables that make this machine pass for another."""
+    (folder / "pip.conf").write_text(pip_config)
+    (folder / "dpkg").write_text(f"#!/bin/sh\necho {architecture}\n")
+    (folder / "dpkg").chmod(0o755)
+    path = f"{folder}:{os.environ['PATH']}"
+    return {"PATH": path, "PIP_CONFIG_FILE": str(folder / "pip.conf"), "PIP_EXTRA_INDEX_URL": ""}
 
 
 def test_install_upgrade_and_remove_keep_config_and_state(tmp_path):
@@ -44,15 +60,21 @@ def test_install_upgrade_and_remove_keep_config_and_state(tmp_path):
     def installed():
         (release,) = (root / "opt/tocsin").glob("release-*")
         assert release.stat().st_mode & 0o777 == 0o755
-        return subprocess.check_output([root / "usr/local/bin/tocsin"], text=True).strip()
+        version = subprocess.check_output([root / "usr/local/bin/tocsin"], text=True).strip()
+        assert version in (root / "usr/local/share/man/man1/tocsin.1").read_text()
+        return version
 
-    first = install("--root", root, "--extras", "dbc", "--wheel", make_wheel(tmp_path, "1.0"))
+    def sees_debians_numpy():
+        return "site-packages = true" in (root / "opt/tocsin/current/pyvenv.cfg").read_text()
+
+    wheel, arm64 = make_wheel(tmp_path, "1.0"), system(tmp_path, "arm64", "")
+    first = install("--root", root, "--extras", "dbc", "--wheel", wheel, **arm64)
     assert first.returncode == 0, first.stderr
     assert installed() == "tocsin 1.0" and "sudo tocsin init" in first.stdout
     assert enabled.is_symlink() and (root / "etc/udev/rules.d/60-tocsin.rules").exists()
     assert "nologin" in (root / "etc/passwd").read_text()
     groups = {line.split(":")[0] for line in (root / "etc/group").read_text().splitlines()}
-    assert groups == {"tocsin", "dialout", "i2c", "spi"}
+    assert groups == {"tocsin", "dialout", "gpio", "i2c", "spi"}
 
     kept = [root / "etc/tocsin/tocsin.toml", root / "var/lib/tocsin/outbox.sqlite"]
     for path in kept:
@@ -63,8 +85,11 @@ def test_install_upgrade_and_remove_keep_config_and_state(tmp_path):
     broken = install("--root", root, "--wheel", make_wheel(tmp_path, "2.0", "import numpy"))
     assert broken.returncode == 1 and "unchanged" in broken.stderr
     assert installed() == "tocsin 1.0"
+    assert not sees_debians_numpy()
 
-    assert install("--root", root, "--wheel", make_wheel(tmp_path, "3.0")).returncode == 0
+    plain_armhf = system(tmp_path, "armhf", "")
+    upgrade = install("--root", root, "--wheel", make_wheel(tmp_path, "3.0"), **plain_armhf)
+    assert upgrade.returncode == 0 and sees_debians_numpy()
     assert installed() == "tocsin 3.0" and not enabled.is_symlink()
     assert (root / "opt/tocsin/extras").read_text() == "dbc\n"
 
@@ -79,3 +104,19 @@ def test_bad_usage_changes_nothing(tmp_path, arguments):
     refused = install("--root", tmp_path, *arguments)
     assert refused.returncode == 2 and arguments[-1] in refused.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_it_does_not_install_over_the_debian_package(tmp_path):
+    unit = tmp_path / "usr/lib/systemd/system/tocsin.service"
+    unit.parent.mkdir(parents=True)
+    unit.touch()
+    refused = install("--root", tmp_path)
+    assert refused.returncode == 2 and "apt remove tocsin" in refused.stderr
+    assert not (tmp_path / "opt").exists()
+
+
+@pytest.mark.parametrize(("line", "plain"), [("", False), ("# ", True)])
+def test_armhf_is_plain_unless_pip_has_wheels_for_it(tmp_path, line, plain):
+    variables = system(tmp_path, "armhf", f"[global]\n{line}extra-index-url=file:///piwheels\n")
+    script = INSTALL.parents[1] / "scripts/plain-armhf"
+    assert (subprocess.run([script], env=variables).returncode == 0) == plain

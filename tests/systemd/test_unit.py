@@ -20,7 +20,7 @@ def values(key):
 
 
 def test_systemd_accepts_every_line(tmp_path):
-    verify = "verify", "--recursive-errors=no"  # or else a misspelt key passes
+    verify = "verify", "--man=no", "--recursive-errors=no"  # or else a misspelt key passes
     verdict = analyze(tmp_path, UNIT, *verify)
     assert (verdict.returncode, verdict.stderr) == (0, "")
     assert analyze(tmp_path, UNIT.replace("WatchdogSec", "WatchDogSec"), *verify).returncode
@@ -53,7 +53,7 @@ def test_no_setting_cuts_off_a_bus_or_the_clock(key):
 
 def test_what_the_buses_and_an_unattended_gateway_need():
     assert {"AF_UNIX", "AF_INET", "AF_INET6", "AF_CAN"} <= set(values("RestrictAddressFamilies"))
-    assert {"dialout", "i2c", "spi"} <= set(values("SupplementaryGroups"))
+    assert {"dialout", "gpio", "i2c", "spi"} <= set(values("SupplementaryGroups"))
     assert values("Type") == ["notify"] and values("ExecReload") and values("WatchdogSec")
     assert values("StartLimitIntervalSec") == ["0"]
     assert "network-online.target" not in values("After")

@@ -26,12 +26,10 @@ PRELUDE = Path("packaging/prelude.h")
 BUS_STRUCTURES = "tocsin.agent.sources._linux"
 # TOCSIN_CHECKED=1 restores bounds checks, symbols and warnings, for debugging.
 CHECKED = os.environ.get("TOCSIN_CHECKED") == "1"
-# TOCSIN_STABLE_ABI=1 builds one wheel for every Python from 3.11 on.
-STABLE_ABI = os.environ.get("TOCSIN_STABLE_ABI") == "1"
 # Without fused multiply-adds, ARM and x86 agree to the bit.
 FLAGS = ["-O3", "-ffp-contract=off", "-fno-math-errno"]
-FLAGS += ["-g"] if CHECKED else ["-g0", "-Wno-all", "-fno-asynchronous-unwind-tables"]
-FLAGS += ["-DPy_LIMITED_API=0x030b0000"] if STABLE_ABI else []
+# Warnings take time. Some systems' own flags are an error without -Wformat.
+FLAGS += ["-g"] if CHECKED else ["-g0", "-Wno-all", "-Wformat", "-fno-asynchronous-unwind-tables"]
 
 
 class BuildKernels(build_ext):
@@ -59,7 +57,8 @@ class BuildKernels(build_ext):
     def compile_prelude(self) -> list[str]:
         """Gives the flags that make a module use it."""
         # Or else ccache would cache nothing that uses a compiled header.
-        os.environ.setdefault("CCACHE_SLOPPINESS", "pch_defines,time_macros")
+        allowed = "pch_defines,time_macros,include_file_mtime,include_file_ctime"
+        os.environ.setdefault("CCACHE_SLOPPINESS", allowed)
         folder = Path("build/prelude", self.plat_name)
         folder.mkdir(parents=True, exist_ok=True)
         header = folder / PRELUDE.name
@@ -101,9 +100,8 @@ names = [".".join(source.relative_to("src").with_suffix("").parts) for source in
 
 setup(
     ext_modules=[
-        Extension(name, [], extra_compile_args=FLAGS, libraries=["m"], py_limited_api=STABLE_ABI)
+        Extension(name, [], extra_compile_args=FLAGS, libraries=["m"])
         for name in (*names, "tocsin.kernels._shared", BUS_STRUCTURES)
     ],
     cmdclass={"build_ext": BuildKernels},
-    options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},
 )

@@ -19,11 +19,9 @@ test-arm: $(ARM:%=test-%) ## Test those wheels under emulation (one: test-aarch6
 $(ARM:%=build/arm/%/root/unpacked): build/arm/%/root/unpacked: tests/long/arm/unpack | $(VENV)/.built
 	tests/long/arm/unpack $*
 
-$(ARM:%=wheel-%): wheel-%: build build/arm/%/root/unpacked
-	$(NEED) ccache gcc-aarch64-linux-gnu gcc-arm-linux-gnueabihf libc6-dev-arm64-cross libc6-dev-armhf-cross
-	$(PIP) wheel
-	tests/long/arm/wheel $*
+$(ARM:%=wheel-%): wheel-%: cross-tools
+	$(foreach suite,$(DEB_SUITES),packaging/wheel $* $(suite) &&) true
 
-$(ARM:%=test-%): test-%: wheel-% $(VENV)/.extra-test
+$(ARM:%=test-%): test-%: wheel-% build/arm/%/root/unpacked $(VENV)/.extra-test
 	$(NEED) qemu-user-static
 	tests/long/arm/check $* -k 'not ($(ARM_TOO_SLOW) or $(ARM_NOT_EMULATED))' $(ARM_TESTS)

@@ -25,13 +25,3 @@
 
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
-
-#ifdef Py_LIMITED_API
-/* The stable ABI has these only as functions. */
-#define PyBytes_AS_STRING PyBytes_AsString
-#define PyFloat_AS_DOUBLE PyFloat_AsDouble
-#define PyList_GET_ITEM PyList_GetItem
-#define PyList_GET_SIZE PyList_Size
-#define PyTuple_GET_ITEM PyTuple_GetItem
-#define PyTuple_GET_SIZE PyTuple_Size
-#endif

@@ -1,0 +1,16 @@
+#!/usr/bin/python3
+"""Starts the packaged Tocsin, with the libraries that it brings ahead of Debian's."""
+
+import os
+import sys
+
+BUNDLED = "/usr/lib/tocsin"
+
+if __name__ == "__main__":
+    sys.path.insert(0, BUNDLED)
+    # For the children that learn, and read DBC files.
+    os.environ["PYTHONPATH"] = ":".join(filter(None, [BUNDLED, os.environ.get("PYTHONPATH")]))
+
+    from tocsin.agent.cli.main import main
+
+    sys.exit(main())

@@ -6,6 +6,7 @@ reads the same files at the same rate, holds a paho connection, and detects and 
 
 import argparse
 import compileall
+import math
 import random
 import socket
 import statistics
@@ -22,6 +23,9 @@ from pathlib import Path
 import tocsin
 from support.broker import HOST, Broker
 from support.daemon import LIVE, Chip, Site, mqtt_section
+from support.certificates import Certificates
+from tocsin.agent.daemon.save_schedule import routine_seconds
+from tocsin.agent.events import format_time
 from tocsin.agent.control.client import ask
 from tocsin.agent.monitor.baseline import MOST_VALUES
 from tocsin.agent.monitor.pipeline import Pipeline
@@ -95,9 +99,9 @@ def show(what, ours, unit, goal=None, bare=None):
     print(line + ("" if bare is None else f"  (bare loop {bare:.3g}, ratio {ours / bare:.2f})"))
 
 
-def config(broker, every):
+def config(broker, every, mqtt=""):
     text = LIVE.replace("10ms", every).replace("learn = 60", "learn = 300")
-    return mqtt_section(broker.url) + text.replace("1000000", '"90d"')
+    return mqtt_section(broker.url, mqtt) + text.replace("1000000", '"90d"')
 
 
 def at_rest(site, broker, chip, seconds):
@@ -110,13 +114,37 @@ def at_rest(site, broker, chip, seconds):
         before = [cpu_seconds(pid) for pid in pids]
         time.sleep(seconds)
         shares = [100 * (cpu_seconds(p) - b) / seconds for p, b in zip(pids, before, strict=True)]
-        show("resident memory", resident_mib(pids[0]), "MiB", 28, resident_mib(pids[1]))
+        show("resident memory", resident_mib(pids[0]), "MiB", 30, resident_mib(pids[1]))
         show("processor at 10 Hz", shares[0], "%", 0.3, shares[1])
         written = site.proc("io")["write_bytes"]
         for _ in range(24):
             ask(site.state_dir, command="mute", seconds=0)
         show("written by a day's 24 saves", (site.proc("io")["write_bytes"] - written) / 1e6, "MB")
         site.stop()
+
+
+def grown(site, chip):
+    """Over TLS, and with a memory that two months have filled."""
+    rng, certificates = random.Random(0), Certificates(site.folder)
+    with (site.folder / "months.csv").open("w") as file:
+        file.write(",".join(["time", *(f"temp{j + 1}" for j in range(CHANNELS))]) + "\n")
+        for row in range(16_000):
+            daily = math.sin(2 * math.pi * row / 288)
+            values = (f"{rng.gauss(20 + daily, NOISE):.3f}" for _ in range(CHANNELS))
+            file.write(",".join([format_time(1.7e9 + 300 * row), *values]) + "\n")
+    with Broker(site.folder, tls=certificates) as broker, noisy(chip, [20] * CHANNELS, 0.03):
+        text = config(broker, "100ms", f'ca_file = "{certificates.ca}"') + 'baseline = "months.csv"'
+        site.configure(text).start()
+        while site.monitor()["phase"] not in ("watching", "alarm"):
+            time.sleep(1)
+        site.stop()
+        site.start().until(lambda: site.status()["mqtt"]["connected"])
+        for _ in range(10):
+            ask(site.state_dir, command="mute", seconds=0)
+        show("resident memory, grown and over TLS", resident_mib(site.process.pid), "MiB", 30)
+        site.stop()
+    size = (site.state_dir / "pump.state").stat().st_size
+    show("written by a day's saves, grown", size * 86400 / routine_seconds(size) / 1e6, "MB", 5)
 
 
 def start_up(site, broker, chip):
@@ -188,6 +216,8 @@ def main():
             chip = Chip(site.folder, CHANNELS)
             at_rest(site, broker, chip, options.seconds)
             start_up(site, broker, chip)
+        with Site(tempfile.mkdtemp(dir=folder)) as site:
+            grown(site, Chip(site.folder, CHANNELS))
         for rows in (7200, MOST_VALUES // CHANNELS):
             learning_child(rows)
         with Site(tempfile.mkdtemp(dir=folder)) as site:

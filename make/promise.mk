@@ -1,4 +1,10 @@
-.PHONY: promise
+.PHONY: promise machines bench-learning
 
 promise: build ## Measure false alarms and delays (DATA=folder adds the public recordings)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/promise.py $(DATA)
+
+machines: build $(VENV)/.extra-peers ## False alarms and faults told on simulated machines, beside peers
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/machines.py
+
+bench-learning: build ## A year at 1 Hz: memory, saved state, and the cost of each refit
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/learning.py

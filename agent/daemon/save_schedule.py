@@ -20,6 +20,10 @@ _CHATTER_PER_SECOND = 1 / 600
 _SMALL_BYTES, _BYTES_A_TURN = 100_000, 10_000
 
 
+def routine_seconds(size: int) -> float:
+    return min(max(ROUTINE_SECONDS, 86400 * size / _DAILY_BYTES), _SELDOMEST)
+
+
 class SaveSchedule:
     def __init__(self, rows: int = 0, progress: float = 0.0) -> None:
         self._chatter = RateLimit(_CHATTER_BURST, _CHATTER_PER_SECOND)
@@ -29,8 +33,7 @@ class SaveSchedule:
         self._rows = rows
         self._step = math.floor(progress * _LEARNING_STEPS)
         self._owed = not succeeded
-        routine = min(max(ROUTINE_SECONDS, 86400 * size / _DAILY_BYTES), _SELDOMEST)
-        self._due = time.monotonic() + (routine if succeeded else _RETRY_SECONDS)
+        self._due = time.monotonic() + (routine_seconds(size) if succeeded else _RETRY_SECONDS)
         self._cost = max((size - _SMALL_BYTES) / _BYTES_A_TURN, 1)
         self._failed = not succeeded
 

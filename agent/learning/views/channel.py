@@ -110,11 +110,12 @@ class Chooser:
         for name in [name for name in _EXPECTED if sizes.get(name)]:
             for kind, expected in self._expectations(channel, name):
                 views += self._against(channel, name, kind, expected, origin, sizes[name], step)
+        weekly = any(view.expected and view.expected.weekly for view in views)
         for name, kind in _EXTREMES:
             if name in ranges or (name == "span" and "level" in ranges):
-                views += self._extremes(
-                    channel, name, kind, -origin if name in _LEVELS else 0, step
-                )
+                found = self._extremes(channel, name, kind, -origin if name in _LEVELS else 0, step)
+                # A pace that two weekends happened to reach need not come in a third.
+                views += [v for v in found if not (weekly and name == "activity" and v.facts.window > 200)]
         return views
 
     def _envelope(self, values: Reals, kind: str, floor: Reals) -> Envelope | None:

@@ -1,5 +1,8 @@
 """A signal's profile by time of day, with days of the week apart where that helps."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from tocsin.agent.learning.arrays import Flags, Reals
@@ -20,7 +23,16 @@ _WEEKS: tuple[tuple[int, ...], ...] = (
     (0, 1, 2, 3, 4, 5, 6),
 )
 # A finer week must leave no more than this share of the error.
-_WORTH = 0.75
+# The second is for the error's moves over three hours, which do not count if the third is met.
+_WORTH, _WORTH_MOVES, _PLAIN = 0.75, 0.9, 0.25
+
+
+class _Trial(NamedTuple):
+    week: tuple[int, ...]
+    held_out: Reals
+    # The mean squares of the errors, and of their moves.
+    error: float
+    moves: float
 
 
 class Calendar:
@@ -56,23 +68,34 @@ class Calendar:
         days = (counts > 0).mean(axis=2).sum(axis=0)
         if days.sum() < _LEAST_DAYS:
             return None
-        best: tuple[float, tuple[int, ...], Reals] | None = None
-        for week in _WEEKS:
-            if np.bincount(week, days).min() >= 1.9:
-                held_out = self._held_out(week, counts, sums)
-                errors = (values - held_out)[used]
-                if np.isnan(errors).mean() < 0.1:
-                    error = float(np.nanmean(errors**2))
-                    if best is None and error > 0.95 * values[used].var():
-                        # A weekly rhythm shows as some daily one too.
-                        return None
-                    if best is None or error < _WORTH * best[0]:
-                        best = error, week, held_out
-        if best is None:
+        trials = (
+            self._try(week, values, used, counts, sums)
+            for week in _WEEKS
+            if np.bincount(week, days).min() >= 1.9
+        )
+        best = next(trials, None)
+        # A weekly rhythm shows as some daily one too.
+        if best is None or not best.error < 0.95 * values[used].var():
             return None
-        error, week, held_out = best
+        for trial in trials:
+            # Two warm weekends are no weekly rhythm, so the day's shape must fit better as well.
+            shaped = trial.moves < _WORTH_MOVES * best.moves or trial.error < _PLAIN * best.error
+            best = trial if trial.error < _WORTH * best.error and shaped else best
+        week, held_out, error, _ = best
         kernel = self._kernel(week, counts.sum(axis=0), sums.sum(axis=0), days)
         return Expected(kernel, held_out, 1 - error / values[used].var(), weekly=max(week) > 0)
+
+    def _try(
+        self, week: tuple[int, ...], values: Reals, used: Flags, counts: Reals, sums: Reals
+    ) -> _Trial:
+        held_out = self._held_out(week, counts, sums)
+        errors = (values - held_out)[used]
+        known = errors[~np.isnan(errors)]
+        if len(known) < 0.9 * len(errors):
+            return _Trial(week, held_out, math.inf, math.inf)
+        lag = max(round(self._day_ticks / 8), 1)
+        moves = known[lag:] - known[:-lag]
+        return _Trial(week, held_out, float(known @ known) / len(known), float(moves @ moves) / len(known))
 
     def _held_out(self, week: tuple[int, ...], counts: Reals, sums: Reals) -> Reals:
         members = _members(week)

@@ -19,7 +19,7 @@ _FOLDS = 4
 # A term must remove this share of the error that is left.
 _LEAST_GAIN = 0.08
 # How far past its range a partner may go, in ranges, before nothing is expected from it.
-_REACH = 0.5
+_REACH = 0.25
 _LEAST_TICKS = 200
 # Of the moves over so many ticks, a relation may leave no more than this share unexplained.
 _MOVE, _MOVES_MISSED = 12, 0.5

@@ -1,7 +1,6 @@
 """Matching the names that users type against those that exist."""
 
 from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
 _MOST_LISTED = 12
@@ -10,6 +9,9 @@ _MOST_LISTED = 12
 def suggest(name: str, valid: Iterable[str]) -> str:
     """The fix for a wrong name: the nearest valid one, or else the choices."""
     by_folded = {choice.casefold(): choice for choice in valid}
+    # Only a mistake needs this, and the daemon is smaller without it.
+    from difflib import get_close_matches
+
     if nearest := get_close_matches(name[:200].casefold(), by_folded, n=1, cutoff=0.55):
         return f'did you mean "{by_folded[nearest[0]]}"?'
     choices = list(by_folded.values())

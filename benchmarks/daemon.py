@@ -22,11 +22,11 @@ from pathlib import Path
 
 import tocsin
 from support.broker import HOST, Broker
-from support.daemon import LIVE, Chip, Site, mqtt_section
 from support.certificates import Certificates
+from support.daemon import LIVE, Chip, Site, mqtt_section
+from tocsin.agent.control.client import ask
 from tocsin.agent.daemon.save_schedule import routine_seconds
 from tocsin.agent.events import format_time
-from tocsin.agent.control.client import ask
 from tocsin.agent.monitor.baseline import MOST_VALUES
 from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.monitor.settings import MonitorSettings

@@ -37,7 +37,9 @@ def resident_mib():
 def fit(job):
     """The answer, the seconds of processor time, and the child's peak in MiB."""
     before = os.times()
-    child = subprocess.run([sys.executable, "-P", "-c", CHILD], input=job, capture_output=True, check=True)
+    child = subprocess.run(
+        [sys.executable, "-P", "-c", CHILD], input=job, capture_output=True, check=True
+    )
     return child.stdout, sum(os.times()[2:4]) - sum(before[2:4]), int(child.stderr) / 1024
 
 
@@ -64,7 +66,10 @@ def main():
             alarms += sum(event["event"] in ALARMS for event in events)
         if day % 14 == 13:
             months.append((resident_mib(), len(msgpack.packb(pipeline.save())) / 1e6))
-            print(f"day {day + 1:3}: {months[-1][0]:.1f} MiB resident, {months[-1][1]:.2f} MB saved", flush=True)
+            print(
+                f"day {day + 1:3}: {months[-1][0]:.1f} MiB resident, {months[-1][1]:.2f} MB saved",
+                flush=True,
+            )
     seconds, peak = np.max(fits, axis=0)
     print(f"{len(fits)} fits, of at most {seconds:.1f} s and {peak:.0f} MiB; {alarms} alarms")
     print(f"{spent / days / 86400 * 1e9:.0f} ns a row")

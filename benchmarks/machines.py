@@ -79,9 +79,9 @@ def with_focus(run):
 
 
 CONTENDERS = {
-    "Tocsin, `learn = \"2h\"`": partial(with_tocsin, learn="2h"),
-    "Tocsin, `learn = \"14d\"`": partial(with_tocsin, learn="14d"),
-    "Tocsin, `qt-ewma`, `learn = \"14d\"`": partial(with_tocsin, learn="14d", detector="qt-ewma"),
+    'Tocsin, `learn = "2h"`': partial(with_tocsin, learn="2h"),
+    'Tocsin, `learn = "14d"`': partial(with_tocsin, learn="14d"),
+    'Tocsin, `qt-ewma`, `learn = "14d"`': partial(with_tocsin, learn="14d", detector="qt-ewma"),
     "Fixed limits": with_limits,
     "river's ADWIN": with_adwin,
     "FOCuS (changepoint-online)": with_focus,
@@ -122,9 +122,14 @@ def main():
                 f"{early / len(counts):.1f} a machine in the first two weeks, "
                 f"{np.isfinite(hours).sum()} of {len(hours)} faults told in time"
             )
-            for (machine, fault), taken in zip(cases, np.reshape(hours, (len(cases), -1)), strict=True):
+            for (machine, fault), taken in zip(
+                cases, np.reshape(hours, (len(cases), -1)), strict=True
+            ):
                 cells = ", ".join(f"{h:.1f}" if np.isfinite(h) else "missed" for h in taken)
-                print(f"    {machine.__name__}, {fault} ({FAULTS[machine][fault]} h): {cells}", flush=True)
+                print(
+                    f"    {machine.__name__}, {fault} ({FAULTS[machine][fault]} h): {cells}",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

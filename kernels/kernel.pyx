@@ -16,6 +16,7 @@ from libc.string cimport strcmp
 
 from array import array
 from importlib import import_module
+from mmap import MAP_PRIVATE, mmap
 
 from tocsin.kernels.errors import InputError
 from tocsin.kernels.schemas import MIGRATIONS, SCHEMAS
@@ -56,6 +57,15 @@ cdef class Kernel:
                 f"these settings need more than {MAX_BYTES >> 20} MiB of state; "
                 "use fewer channels or a shorter window"
             )
+        cdef Py_buffer pages
+        cdef void* start
+        if length >= 1 << 15:
+            # Pages that are never written take no memory.
+            self._arrays[name] = memoryview(mmap(-1, 8 * length, flags=MAP_PRIVATE)).cast(code)
+            PyObject_GetBuffer(self._arrays[name], &pages, PyBUF_C_CONTIGUOUS)
+            start = pages.buf
+            PyBuffer_Release(&pages)
+            return start
         # The spare items let the array start on a cache line, which vector loads are faster for.
         values = array(code, [0]) * (length + 8)
         cdef size_t address = values.buffer_info()[0], skip = (0 - address) % 64 // 8

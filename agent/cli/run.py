@@ -17,7 +17,7 @@ def run(options: argparse.Namespace) -> int:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: sys.exit(0))
     from tocsin.agent.config.load import load_config
-    from tocsin.agent.daemon.footprint import defer_import
+    from tocsin.agent.daemon.footprint import defer_import, keep_heap_small
     from tocsin.agent.daemon.logs import start_logging
     from tocsin.agent.daemon.service import Daemon
 
@@ -25,6 +25,9 @@ def run(options: argparse.Namespace) -> int:
     defer_import("urllib.request")
     # Only odd recordings are spooled, and this brings in the archive modules.
     defer_import("tempfile")
+    # paho needs this only for websockets, and for a client without an id.
+    defer_import("uuid")
+    keep_heap_small()
     config = load_config(options.config, runnable=True)
     start_logging()
     return Daemon(config).run()

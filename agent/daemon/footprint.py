@@ -7,6 +7,7 @@ from importlib import import_module
 from types import ModuleType
 
 _LIBC = ctypes.CDLL(None)
+_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
 
 
 def defer_import(name: str) -> None:
@@ -33,6 +34,13 @@ def defer_import(name: str) -> None:
 
 
 def release_memory() -> None:
-    """Hands back what a baseline left free in the heap, which glibc would otherwise keep."""
+    """Hands back what is free in the heap, which glibc would otherwise keep."""
     with suppress(AttributeError):
         _LIBC.malloc_trim(0)
+
+
+def keep_heap_small() -> None:
+    """Has glibc give all threads one heap, and unmap the large copies that a save makes."""
+    with suppress(AttributeError):
+        _LIBC.mallopt(_M_MMAP_THRESHOLD, 64 * 1024)
+        _LIBC.mallopt(_M_ARENA_MAX, 1)

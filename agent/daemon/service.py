@@ -72,6 +72,7 @@ class Daemon:
             stack.callback(self._stop_work)
             self._switch_to(config, runners)
             log.info("tocsin %s is running as %s", __version__, config.device)
+            release_memory()
             self._notifier.ready()
             status = self._serve()
             self._notifier.stopping()

@@ -80,7 +80,9 @@ def heat_pump(c):
     heat = np.where(water, 7.0, np.clip(0.28 * (24 - smooth(outside, 120)), 1.0, 9))
     supply = smooth(np.where(water, 52, 24 + 2.6 * heat), 6)
     flow = 1 - 0.3 * c.fault("the circulation drops")
-    efficiency = (6.6 - 0.09 * (supply - outside)).clip(1.8) * (1 - 0.3 * c.fault("charge is lost", 12))
+    efficiency = (6.6 - 0.09 * (supply - outside)).clip(1.8) * (
+        1 - 0.3 * c.fault("charge is lost", 12)
+    )
     return {
         "outside": c.read(outside, 0.05, 1),
         "supply": c.read(supply, 0.08, 1),
@@ -91,7 +93,9 @@ def heat_pump(c):
 
 def lift_station(c):
     """Two sewage pumps take turns to empty a well, which fills by day and when it rains."""
-    daily = 1 + 0.5 * np.sin(2 * np.pi * (c.hour - 8) / 24) + 0.25 * np.sin(np.pi * (c.hour - 5) / 6)
+    daily = (
+        1 + 0.5 * np.sin(2 * np.pi * (c.hour - 8) / 24) + 0.25 * np.sin(np.pi * (c.hour - 5) / 6)
+    )
     rain = smooth(np.maximum(c.drift(600) - 1.3, 0), 90)
     inflow = 0.02 * daily * np.exp(0.1 * c.drift(30)) + 0.02 * np.minimum(rain, 1.5)
     ragged = c.fault("a pump is ragged")
@@ -134,7 +138,11 @@ def server_room(c):
 # By machine: its faults, each with the hours within which it should be told.
 FAULTS = {
     compressor: {"a hose leaks": 72, "the inlet filter clogs": 288, "the oil cooler fouls": 240},
-    heat_pump: {"the circulation drops": 12, "the hot water timer fails": 36, "charge is lost": 288},
+    heat_pump: {
+        "the circulation drops": 12,
+        "the hot water timer fails": 36,
+        "charge is lost": 288,
+    },
     lift_station: {"a pump is ragged": 24, "a pump fails": 24, "the level sensor drifts": 240},
     server_room: {"a fan fails": 3, "the backup stops": 48, "the condenser fouls": 240},
 }

@@ -115,7 +115,9 @@ class Chooser:
             if name in ranges or (name == "span" and "level" in ranges):
                 found = self._extremes(channel, name, kind, -origin if name in _LEVELS else 0, step)
                 # A pace that two weekends happened to reach need not come in a third.
-                views += [v for v in found if not (weekly and name == "activity" and v.facts.window > 200)]
+                views += [
+                    v for v in found if not (weekly and name == "activity" and v.facts.window > 200)
+                ]
         return views
 
     def _envelope(self, values: Reals, kind: str, floor: Reals) -> Envelope | None:

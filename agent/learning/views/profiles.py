@@ -95,7 +95,9 @@ class Calendar:
             return _Trial(week, held_out, math.inf, math.inf)
         lag = max(round(self._day_ticks / 8), 1)
         moves = known[lag:] - known[:-lag]
-        return _Trial(week, held_out, float(known @ known) / len(known), float(moves @ moves) / len(known))
+        return _Trial(
+            week, held_out, float(known @ known) / len(known), float(moves @ moves) / len(known)
+        )
 
     def _held_out(self, week: tuple[int, ...], counts: Reals, sums: Reals) -> Reals:
         members = _members(week)

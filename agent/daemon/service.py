@@ -159,7 +159,7 @@ class Daemon:
         if self._outlet.alive() and self._sampler.progressing:
             self._notifier.alive()
         readings_every = self._config.mqtt and self._config.mqtt.readings_every
-        brisk = "learning" in phases or readings_every or self._config.listening
+        brisk = "learning" in phases or readings_every or not phases
         pause = _BRISK_CHORES if brisk else _QUIET_CHORES
         self._chores_due = now + min(pause, self._notifier.watchdog / 4 or pause)
 

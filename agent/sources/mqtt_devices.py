@@ -9,7 +9,7 @@ from tocsin.agent.rows import MAX_CHANNELS
 from tocsin.agent.sources.contract import Channel
 from tocsin.kernels.errors import InputError
 
-DEFAULT_DEVICES, MOST_DEVICES = 50, 128
+DEFAULT_DEVICES, MOST_DEVICES = 32, 128
 _LONGEST_NAME = 40
 
 

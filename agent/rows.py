@@ -5,8 +5,19 @@ from __future__ import annotations
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 MAX_CHANNELS = 256
+
+
+class Reading(NamedTuple):
+    channel: str
+    value: float
+    tick: float
+
+
+# By the index of a block's row, the readings that it stands for but leaves out, oldest first.
+Between = dict[int, list[Reading]]
 
 
 @dataclass(frozen=True, slots=True)

@@ -50,7 +50,7 @@ SCHEMAS = {
         "conditioning.screen.Screen",
         "markers least most low high hysteresis gate_rule last missed usual_gap gap_spread owed"
         " breach seen admitted lost time tick usual_step clock admitted_clock opened"
-        " silence longest_gap heard switched asleep",
+        " silence longest_gap heard switched asleep beyond beyond_row beyond_clock",
     ),
     "watch": Schema(
         "conditioning.watch.Watch",
@@ -170,7 +170,8 @@ def _to_2(saved: Saved) -> Saved:
     elif tag == "charts":
         arrays = arrays | {"peaks": bytes(2 * len(arrays["value"]))}
     elif tag == "screen":
-        arrays = arrays | _pace_of_1(arrays["usual_gap"])
+        arrays = arrays | _pace_of_1(arrays["usual_gap"]) | {"beyond": arrays["breach"]}
+        arrays |= dict.fromkeys(("beyond_row", "beyond_clock"), bytes(len(arrays["breach"])))
     return {"kernel": tag, "arguments": arguments, "arrays": arrays}
 
 

@@ -67,8 +67,8 @@ class Runner:
 
     @property
     def demand(self) -> Demand:
-        inputs, every = self.settings.inputs, self.settings.every
-        return Demand(inputs, every, self._columns, self._position, self._rewinds)
+        inputs, every, limited = self.settings.inputs, self.settings.every, self.settings.limited
+        return Demand(inputs, every, self._columns, self._position, self._rewinds, limited)
 
     @property
     def job(self) -> bytes | None:
@@ -95,7 +95,7 @@ class Runner:
                 pipeline.recall(batch.known)
             if self._recorder:
                 self._recorder.add(batch.block, pipeline.rows)
-            events = pipeline.feed(batch.block)
+            events = pipeline.feed(batch.block, batch.live, batch.between)
             self._position = batch.position
             if events:
                 self._hand_on(events)

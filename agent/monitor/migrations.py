@@ -12,7 +12,9 @@ def _to_2(old: Saved) -> Saved:
         "watcher": watcher and _watcher_to_2(watcher),
         "fitting": old["fitting"],
         "waiting": old["backlog"],
+        "ahead": None,
         "events": herald["count"],
+        "sensor_events": herald["count"],
         "mute": {"until": herald["muted_until"], "held": herald["held"]},
     }
 

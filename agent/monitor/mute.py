@@ -33,6 +33,16 @@ class Mute:
         self._held[subject] = notice | {"event": self._held.get(subject, notice)["event"]}
         return False
 
+    def split_limits(self) -> "Mute":
+        """Moves the held limits to a mute of their own, which ends at the same time."""
+        other = Mute()
+        other.until = self.until
+        other._held = {name: self._held.pop(name) for name in list(self._held) if name != _ALARM}
+        return other
+
+    def join(self, other: "Mute") -> None:
+        self._held |= other._held
+
     def save(self) -> Saved:
         return {"until": self.until, "held": self._held}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -16,6 +17,7 @@ from tocsin.agent.monitor.envelope import Envelope
 from tocsin.agent.monitor.jobs import learning_job, recalibration_job
 from tocsin.agent.monitor.migrations import FORMAT, MIGRATIONS
 from tocsin.agent.monitor.mute import Mute
+from tocsin.agent.monitor.screen_ahead import ScreenAhead
 from tocsin.agent.monitor.screening import Screening
 from tocsin.agent.monitor.sensor_health import SensorHealth
 from tocsin.agent.monitor.settings import AUTO, MonitorSettings
@@ -23,7 +25,7 @@ from tocsin.agent.monitor.views.model import ViewModel
 from tocsin.agent.monitor.waiting_rows import WaitingRows
 from tocsin.agent.monitor.watcher import Watcher
 from tocsin.agent.monitor.wording import Notice
-from tocsin.agent.rows import Block
+from tocsin.agent.rows import Between, Block
 from tocsin.agent.spans import format_duration
 from tocsin.agent.stored import migrate
 from tocsin.kernels.conditioning.feed import Feed
@@ -49,6 +51,8 @@ class Pipeline:
         self._envelope = Envelope(device, settings.name, salt)
         self._mute = Mute()
         self._waiting = WaitingRows(len(self._order))
+        # Set while live rows wait, and `_health` is then its own.
+        self._ahead: ScreenAhead | None = None
         # Exactly one of these is set.
         self._collector: Collector | None = Collector(self._screen)
         self._watcher: Watcher | None = None
@@ -58,6 +62,11 @@ class Pipeline:
     @property
     def _screen(self) -> Screen:
         return self._screening.screen
+
+    @property
+    def _newest(self) -> Screen:
+        """The screen that has seen the latest row."""
+        return self._ahead.screen if self._ahead else self._screen
 
     @property
     def job(self) -> bytes | None:
@@ -82,13 +91,54 @@ class Pipeline:
 
     def expect_gaps(self, gaps: Mapping[str, float]) -> None:
         self._screening.expect_gaps(gaps)
+        if self._ahead:
+            self._ahead.screening.expect_gaps(gaps)
 
     def recall(self, known: Mapping[str, float]) -> None:
         self._screening.recall(known)
+        if self._ahead:
+            self._ahead.screening.recall(known)
 
-    def feed(self, block: Block) -> list[Event]:
+    def feed(self, block: Block, live: bool = False, between: Between | None = None) -> list[Event]:
+        """Limits and dropouts in `live` rows are told at once, even if the rows wait for a fit."""
         block = block.columns(self._order)
-        return self.feed_rows(block.values, block.times, block.ticks)
+        if not between:
+            return self._feed(block, live)
+        events, start = [], 0
+        for row, readings in sorted(between.items()):
+            events += self._feed(block.rows(start, row), live)
+            notices = self._health.check(readings, block.row(row))
+            events += self._tell(notices, self.rows, block.times[row] if block.times else math.nan)
+            start = row
+        return events + self._feed(block.rows(start), live)
+
+    def _feed(self, block: Block, live: bool) -> list[Event]:
+        events = self.feed_rows(block.values, block.times, block.ticks)
+        if self._ahead:
+            unseen = [block]
+        elif live and self._waiting.rows:
+            self._ahead = ScreenAhead(self._screening, self._mute.split_limits())
+            self._ahead.screen.skip(self._waiting.dropped)
+            self._health, unseen = self._ahead.health, list(self._waiting)
+        else:
+            return events
+        screen = self._ahead.screen
+        for rows in unseen:
+            for notices in self._ahead.feed(rows):
+                events += self._tell(notices, screen.rows - 1, screen.latest_time)
+        return events
+
+    def _tell(self, notices: list[Notice], sample: int, time: float) -> list[Event]:
+        """Announces limits and dropouts of a row that the model has yet to see."""
+        mute = self._ahead.mute if self._ahead else self._mute
+        return [self._envelope.wrap(n, sample, time) for n in notices if mute.passes(n)]
+
+    def _rejoin(self) -> None:
+        """Once no rows wait, the screen speaks for itself again."""
+        if self._ahead and not self._waiting.rows:
+            self._screening.catch_up(self._ahead.screening)
+            self._mute.join(self._ahead.mute)
+            self._ahead, self._health = None, SensorHealth(self._screening)
 
     def feed_rows(self, values: object, times: object = None, ticks: object = None) -> list[Event]:
         """Takes rows that hold the watched channels, then any other gate, and nothing else."""
@@ -118,7 +168,7 @@ class Pipeline:
 
     def decide(self) -> list[Event]:
         """Acts on the row at which the kernels stopped."""
-        notices = self._health.news()
+        notices = [] if self._ahead else self._health.news()
         if self._screen.seconds >= self._mute.due:
             notices = self._mute.end() + notices
         if self._watcher is not None:
@@ -175,6 +225,7 @@ class Pipeline:
         self._screen.skip(dropped)
         for block in blocks:
             events += self.feed_rows(block.values, block.times, block.ticks)
+        self._rejoin()
         return events
 
     def _take(self, answer: dict[str, Any]) -> list[Notice]:
@@ -220,6 +271,7 @@ class Pipeline:
         self._job = None
         self._screen.skip(self.rows - self._screen.rows)
         self._waiting.drain()
+        self._rejoin()
         return self._announce(self._forget())
 
     def _forget(self) -> list[Notice]:
@@ -228,9 +280,15 @@ class Pipeline:
         return notices
 
     def mute(self, seconds: float) -> list[Event]:
+        ahead, newest = self._ahead, self._newest
         if seconds <= 0:
-            return self._announce(self._mute.end())
-        self._mute.until = self._screen.seconds + seconds
+            limits = (
+                self._tell(ahead.mute.end(), self.rows - 1, newest.latest_time) if ahead else []
+            )
+            return self._announce(self._mute.end()) + limits
+        self._mute.until = newest.seconds + seconds
+        if ahead:
+            ahead.mute.until = self._mute.until
         return self._announce([])
 
     def adopt(self, settings: MonitorSettings) -> bool:
@@ -239,6 +297,8 @@ class Pipeline:
         if _identity(settings, screening) != _identity(self.settings, self._screening):
             return False
         self._screening.apply(settings)
+        if self._ahead:
+            self._ahead.screening.apply(settings)
         if self._watcher and settings.keep_learning != self.settings.keep_learning:
             self._watcher.experience.refits.hasten()
         self.settings = settings
@@ -250,6 +310,7 @@ class Pipeline:
         self._screening.inherit(old._screening)
         self._health = SensorHealth(self._screening)
         self._envelope.count = old._envelope.count
+        self._envelope.sensor_count = old._envelope.sensor_count
         self._mute.restore(old._mute.save())
         if self._mute.until is not None:
             self._mute.until -= old._screen.seconds
@@ -271,7 +332,7 @@ class Pipeline:
         watcher.schedule(self.settings, self._mute.due)
 
     def state(self) -> dict[str, Any]:
-        watcher, collector, screen = self._watcher, self._collector, self._screen
+        watcher, collector, screen = self._watcher, self._collector, self._newest
         alarm = watcher.active_alarm() if watcher else None
         phase = "alarm" if alarm else "watching" if watcher else "learning"
         if collector is not None and self._job is not None:
@@ -285,7 +346,7 @@ class Pipeline:
             "rows": self.rows,
             "closeness": round(min(self.closeness, 1e6), 3),
             "alarm": alarm,
-            "muted": self._mute.until is not None,
+            "muted": (self._ahead.mute if self._ahead else self._mute).until is not None,
             "alarms": watcher.alarms if watcher else 0,
             "expected_alarms": float(f"{watcher.expected_alarms:.3g}") if watcher else 0.0,
             "channels": self._health.state(),
@@ -300,7 +361,9 @@ class Pipeline:
             "watcher": self._watcher.save() if self._watcher else None,
             "fitting": self._job is not None,
             "waiting": self._waiting.save(),
+            "ahead": self._ahead.save() if self._ahead else None,
             "events": self._envelope.count,
+            "sensor_events": self._envelope.sensor_count,
             "mute": self._mute.save(),
         }
 
@@ -327,9 +390,11 @@ class Pipeline:
             watcher = Watcher.load(screen, names, self.settings.detector, saved["watcher"])
             self._collector, self._watcher = None, watcher
         self._screening.resume(screen, self.settings)
-        self._health = SensorHealth(self._screening)
+        self._ahead = saved["ahead"] and ScreenAhead.load(self._screening, saved["ahead"])
+        self._health = self._ahead.health if self._ahead else SensorHealth(self._screening)
         self._waiting.restore(saved["waiting"])
         self._envelope.count = int(saved["events"])
+        self._envelope.sensor_count = int(saved["sensor_events"])
         self._mute.restore(saved["mute"])
         self._rebudget(unfinished=saved["fitting"])
         self.state()

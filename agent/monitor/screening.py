@@ -1,5 +1,6 @@
 """Sets up the screen from a monitor's channels, gate and rules."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 
@@ -12,7 +13,9 @@ from tocsin.kernels.errors import InputError
 
 _LONG_HEARD = 1000
 # Without `last`, a gate that speaks only on change would stay shut until its next.
-_OF_THE_SENSOR = ("owed", "breach", "last", "standing")
+_OF_THE_SENSOR = ("owed", "breach", "beyond", "last", "standing")
+_OF_A_HOLD = ("beyond_row", "beyond_clock")
+_OF_THE_PACE = ("missed", "silence", "usual_gap", "gap_spread", "longest_gap", "heard", "switched")
 
 
 class Screening:
@@ -36,6 +39,7 @@ class Screening:
                     f'monitor {settings.name} has rules for "{pattern}", which is none of its '
                     f"channels; {suggest(pattern, self.columns)}"
                 )
+        self._settings = settings
         self.rules = rules = [settings.rules_for(name) for name in self.columns]
         gate = settings.gate or Gate("")
         wait = [0.0, 0.0]
@@ -48,6 +52,8 @@ class Screening:
             low=[_or_nan(r.low) for r in rules],
             high=[_or_nan(r.high) for r in rules],
             hysteresis=[r.hysteresis or 0.0 for r in rules],
+            hold_rows=[_amount(r.hold, timed=False) for r in rules],
+            hold_seconds=[_amount(r.hold, timed=True) for r in rules],
             gate_rule=[_or_nan(gate.above), _or_nan(gate.below), *wait],
             allowed_rows=[_amount(r.silent_for, timed=False) for r in rules],
             allowed_seconds=[_amount(r.silent_for, timed=True) for r in rules],
@@ -74,10 +80,27 @@ class Screening:
         self.screen = screen
         self.apply(settings)
 
+    def copy(self, screen: Screen) -> "Screening":
+        """The same columns and rules on a saved screen."""
+        other = copy.copy(self)
+        other.resume(screen, self._settings)
+        other.screen.put(standing=self.screen.get("standing"))
+        return other
+
+    def catch_up(self, ahead: "Screening") -> None:
+        """Takes what a copy knows of the sensors, as that also saw any rows that were dropped."""
+        names = (*_OF_THE_SENSOR, *_OF_A_HOLD, *_OF_THE_PACE, "asleep", "opened")
+        self.screen.put(**{name: ahead.screen.get(name) for name in names})
+
     def inherit(self, old: "Screening") -> None:
         """Takes over what is known of the sensors in the columns that both have."""
-        for name in _OF_THE_SENSOR:
-            known = dict(zip(old.columns, old.screen.get(name), strict=True))
+        arrays: dict[str, Sequence[float]] = {n: old.screen.get(n) for n in _OF_THE_SENSOR}
+        # A hold runs on, though this screen counts its rows and seconds afresh.
+        shifts = self.screen.rows - old.screen.rows, self.screen.seconds - old.screen.seconds
+        for name, shift in zip(_OF_A_HOLD, shifts, strict=True):
+            arrays[name] = [began + shift for began in old.screen.get(name)]
+        for name, values in arrays.items():
+            known = dict(zip(old.columns, values, strict=True))
             own = zip(self.columns, self.screen.get(name), strict=True)
             self.screen.put(**{name: [known.get(column, value) for column, value in own]})
 

@@ -26,6 +26,7 @@ class ChannelRules:
     low: float | None = None
     high: float | None = None
     hysteresis: float | None = None
+    hold: Span | None = None
     wraps: float | None = None
     silent_for: Span | None = None
 
@@ -62,6 +63,11 @@ class MonitorSettings:
         """Patterns of all the columns that the monitor needs."""
         return (*self.channels, self.gate.channel) if self.gate else self.channels
 
+    @property
+    def limited(self) -> tuple[str, ...]:
+        """Patterns of the channels that have a fixed limit."""
+        return tuple(p for p, r in self.rules.items() if r.low is not None or r.high is not None)
+
     def budget_rows(self, rate: float) -> float:
         """The budget at `rate` rows a second."""
         rows = self.budget.amount * (rate if self.budget.timed else 1)
@@ -75,6 +81,7 @@ class MonitorSettings:
             "accept_after": self.accept_after,
             "the gate's wait": self.gate.wait if self.gate else None,
             **{f"silent_for of {name}": rules.silent_for for name, rules in self.rules.items()},
+            **{f"hold of {name}": rules.hold for name, rules in self.rules.items()},
         }
         for key, span in spans.items():
             if span is not None and span.timed:
@@ -121,7 +128,7 @@ def read_monitor(name: str, table: Table) -> MonitorSettings:
         keep_learning=table.flag("keep_learning", True),
         accept_after=table.span("accept_after", None),
         gate=_read_gate(table.table("gate")) if table.has("gate") else None,
-        rules={pattern: _read_rules(rules) for pattern, rules in table.tables("channel").items()},
+        rules=_read_all_rules(table.tables("channel")),
     )
 
 
@@ -168,6 +175,20 @@ def _read_gate(table: Table) -> Gate:
     return gate
 
 
+def _read_all_rules(tables: dict[str, Table]) -> dict[str, ChannelRules]:
+    rules = {pattern: _read_rules(table) for pattern, table in tables.items()}
+    limited = [p for p, table in tables.items() if table.has("low") or table.has("high")]
+    for pattern, table in tables.items():
+        # The limit may stand under another pattern that names the same channel.
+        if table.has("hold") and not any(_may_overlap(pattern, other) for other in limited):
+            table.complain("hold", "has no limit to hold; add high or low, or remove it")
+    return rules
+
+
+def _may_overlap(one: str, other: str) -> bool:
+    return "*" in one + other or names_channel(one, other) or names_channel(other, one)
+
+
 def _read_rules(table: Table) -> ChannelRules:
     rules = ChannelRules(
         missing=table.read("missing", _as_markers, ()),
@@ -175,6 +196,7 @@ def _read_rules(table: Table) -> ChannelRules:
         low=table.number("low", None),
         high=table.number("high", None),
         hysteresis=table.number("hysteresis", None, least=0),
+        hold=table.span("hold", None),
         wraps=table.number("wraps", None, least=1e-9),
         silent_for=table.read("silent_for", _as_silence, None),
     )

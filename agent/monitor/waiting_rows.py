@@ -2,11 +2,14 @@
 
 from array import array
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 from tocsin.agent.rows import Block
 
 MOST_VALUES = 1 << 20
+# Each block also costs about as much as so many values.
+BLOCK_COST = 40
 
 
 class WaitingRows:
@@ -21,13 +24,16 @@ class WaitingRows:
     def add(self, block: Block) -> None:
         self._blocks.append(block)
         self.rows += len(block)
-        # Each block also costs about as much as 40 values.
         while (
-            len(self._blocks) > 1 and self.rows * self._width + 40 * len(self._blocks) > MOST_VALUES
+            len(self._blocks) > 1
+            and self.rows * self._width + BLOCK_COST * len(self._blocks) > MOST_VALUES
         ):
             lost = len(self._blocks.popleft())
             self.rows -= lost
             self.dropped += lost
+
+    def __iter__(self) -> Iterator[Block]:
+        return iter(self._blocks)
 
     def drain(self) -> tuple[int, list[Block]]:
         """The count of rows dropped, and the blocks that came after them."""

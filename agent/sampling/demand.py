@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from tocsin.agent.names import select, suggest
-from tocsin.agent.rows import MAX_CHANNELS, Block
+from tocsin.agent.rows import MAX_CHANNELS, Between, Block
 from tocsin.agent.sources.contract import SHORTEST_PERIOD, RowSource, Source
 from tocsin.agent.sources.registry import SourceSettings
 
@@ -24,6 +24,8 @@ class Demand:
     columns: tuple[str, ...] = field(default=(), compare=False)
     position: Position | None = field(default=None, compare=False)
     rewinds: int = 0
+    # Patterns of the channels whose every reading is wanted, for their fixed limits.
+    limited: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +39,9 @@ class Batch:
     gaps: Mapping[str, float] | None = None
     # Last known values, such as retained ones, which set gates and limits but are no readings.
     known: Mapping[str, float] | None = None
+    # False for a recording that is not played in real time, and so can wait for a fit.
+    live: bool = True
+    between: Between | None = None
 
 
 def check_demand(demand: Demand, sources: Mapping[str, SourceSettings]) -> list[str]:

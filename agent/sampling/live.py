@@ -31,6 +31,9 @@ def nanoseconds(seconds: float) -> int:
 class Inbox:
     """Where a worker leaves its readings for one monitor."""
 
+    # Whether, where one read gives several samples, their newest values are to be followed by all.
+    every_sample = False
+
     def __init__(self) -> None:
         self.queue: deque[Reading] = deque(maxlen=MOST_QUEUED)
         # Last known values by full name, which are no readings.
@@ -179,14 +182,18 @@ class LiveWorker(Worker):
         if self._reducer:
             self._reducer.add(values)
             return
-        values = values if len(values) == width else newest(values, width)
+        samples: Sequence[float] = ()
+        if len(values) > width:
+            samples = values if any(inbox.every_sample for inbox in self.inboxes) else ()
+            values = newest(values, width)
         if self._source.keeps_state:
             # A message holds few of the channels, and thousands may wait for a slow monitor.
             fresh = {n: v for n, v in zip(self.channels or (), values, strict=True) if v == v}
             self.latest.update(fresh)
-            self._queue(tick, list(fresh.values()), tuple(fresh))
+            samples = [v for at, v in enumerate(samples) if not math.isnan(values[at % width])]
+            self._queue(tick, [*fresh.values(), *samples], tuple(fresh))
         else:
-            self._queue(tick, values)
+            self._queue(tick, [*values, *samples] if samples else values)
 
     def _end_window(self, next_sample: int) -> None:
         """Queues the window's features if no more samples can fall within it."""

@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Sequence
 
+from tocsin.agent.monitor.waiting_rows import BLOCK_COST, MOST_VALUES
 from tocsin.agent.names import select
 from tocsin.agent.rows import MAX_CHANNELS, Block
 from tocsin.agent.sampling.align import Aligner, RowInbox
+from tocsin.agent.sampling.between_rows import LimitInbox, take_between
 from tocsin.agent.sampling.demand import Batch, Demand, no_such_channel
 from tocsin.agent.sampling.health import log
 from tocsin.agent.sampling.live import LiveWorker
@@ -51,7 +53,10 @@ class LiveSupply(Supply):
         self, monitor: str, demand: Demand, workers: Sequence[LiveWorker], epoch: int
     ) -> None:
         super().__init__(monitor, demand, workers)
-        self.inboxes = [RowInbox(worker) for worker in workers]
+        self.inboxes = [
+            LimitInbox(worker, demand.limited, epoch) if demand.limited else RowInbox(worker)
+            for worker in workers
+        ]
         self._epoch = epoch
         self._aligner: Aligner | None = None
         self._due: int | None = 0
@@ -82,7 +87,8 @@ class LiveSupply(Supply):
             # One at a time, as the worker may be adding more.
             while inbox.known:
                 known.update([inbox.known.popitem()])
-        return Batch(self.monitor, self.columns, block, known=known)
+        between = take_between(self.inboxes) if self.demand.limited else None
+        return Batch(self.monitor, self.columns, block, known=known, between=between)
 
     def _is_over(self) -> bool:
         return all(inbox.worker.ended and not inbox.queue for inbox in self.inboxes)
@@ -133,6 +139,8 @@ class PlayedSupply(Supply):
         self._position = demand.position
         self._indices: list[int] = []
         self._held = False
+        # The values handed over since the monitor began to wait for a model.
+        self._waiting = 0
         self.follow(playback)
 
     def follow(self, playback: Playback) -> None:
@@ -147,8 +155,13 @@ class PlayedSupply(Supply):
         return 0 if ready and not (self._held or self.ended) else None
 
     def take(self, now: int, held: bool) -> Batch | None:
-        self._held = held
         playback = self.playback
+        live = not playback.source.repeatable or playback.source.speed == 1
+        self._waiting *= held
+        # Limits must not wait for a fit, so live rows go on while the monitor has room for them.
+        self._held = held = held and not (
+            live and self.cursor.blocks and self._waiting < MOST_VALUES // 2
+        )
         over = playback.ended
         if playback.channels is not self._channels and playback.channels is not None:
             return self._bind(playback.channels)
@@ -157,7 +170,9 @@ class PlayedSupply(Supply):
         if self.cursor.blocks:
             block, self._position = self.cursor.blocks.popleft()
             playback.room.set()
-            return Batch(self.monitor, self.columns, block.columns(self._indices), self._position)
+            block = block.columns(self._indices)
+            self._waiting += len(block.values) + BLOCK_COST
+            return Batch(self.monitor, self.columns, block, self._position, live=live)
         if over and playback.error:
             self._fail(f"source {playback.name}: {playback.error}")
         elif over:

@@ -1,4 +1,4 @@
-# Fixed limits, with hysteresis.
+# Fixed limits, with hysteresis and a hold time.
 
 from libc.math cimport isnan
 from libc.stdint cimport int64_t
@@ -9,18 +9,44 @@ cdef struct Limits:
     double* low
     double* high
     double* hysteresis
-    # -1 below the low limit, 1 above the high one.
+    # How long readings must stay beyond a limit, in one of the two; both are 0 for no hold.
+    double* hold_rows
+    double* hold_seconds
+    # -1 below the low limit, 1 above the high one, and the row and clock at which that began.
+    int64_t* beyond
+    int64_t* beyond_row
+    double* beyond_clock
+    # The same as `beyond`, once that has lasted for the hold time.
     int64_t* breach
 
 
-cdef inline bint check_limits(Limits* limits, Py_ssize_t j, double value) noexcept nogil:
+cdef inline bint check_limits(
+    Limits* limits, Py_ssize_t j, double value, int64_t row, double clock
+) noexcept nogil:
     """True if the reading begins or ends a breach."""
-    cdef int64_t breach = 0, before = limits.breach[j]
+    cdef int64_t side = 0, before = limits.beyond[j]
     if isnan(value):
         return False
     if value > limits.high[j] - (limits.hysteresis[j] if before > 0 else 0):
-        breach = 1
+        side = 1
     elif value < limits.low[j] + (limits.hysteresis[j] if before < 0 else 0):
-        breach = -1
-    limits.breach[j] = breach
-    return breach != before
+        side = -1
+    if side != before:
+        limits.beyond[j], limits.beyond_row[j], limits.beyond_clock[j] = side, row, clock
+    before = limits.breach[j]
+    if side == before:
+        return False
+    limits.breach[j] = side if has_lasted(limits, j, value, row, clock) else 0
+    return limits.breach[j] != before
+
+
+cdef inline bint has_lasted(
+    const Limits* limits, Py_ssize_t j, double value, int64_t row, double clock
+) noexcept nogil:
+    """A dip within the hysteresis keeps the hold running, but is not itself a breach."""
+    return (
+        (value > limits.high[j] or value < limits.low[j])
+        and row - limits.beyond_row[j] + 1 >= limits.hold_rows[j]
+        # Sums of time steps fall a hair short of the whole.
+        and clock - limits.beyond_clock[j] + 1e-6 >= limits.hold_seconds[j]
+    )

@@ -1,7 +1,7 @@
 """Takes a row through the checks that need no model, and says whether it is admitted."""
 
 cimport cython
-from libc.math cimport NAN, isnan
+from libc.math cimport NAN, fmax, isnan
 
 from tocsin.kernels.conditioning.clock cimport ENDLESS, advance
 from tocsin.kernels.conditioning.dropouts cimport (
@@ -11,6 +11,7 @@ from tocsin.kernels.conditioning.dropouts cimport (
     note_reading,
     note_shut_row,
 )
+from tocsin.kernels.conditioning.feed cimport Feed
 from tocsin.kernels.conditioning.gate cimport is_open, pass_gate
 from tocsin.kernels.conditioning.limits cimport check_limits
 from tocsin.kernels.conditioning.validity cimport MARKERS, bounded, valid
@@ -31,6 +32,11 @@ cdef class Screen(Kernel):
         self.limits.low = self.reals("low", columns)
         self.limits.high = self.reals("high", columns)
         self.limits.hysteresis = self.reals("hysteresis", columns)
+        self.limits.hold_rows = self.reals("hold_rows", columns)
+        self.limits.hold_seconds = self.reals("hold_seconds", columns)
+        self.limits.beyond = self.integers("beyond", columns)
+        self.limits.beyond_row = self.integers("beyond_row", columns)
+        self.limits.beyond_clock = self.reals("beyond_clock", columns)
         self.gate.rule = self.reals("gate_rule", 4)
         self.row = self.reals("row", columns)
         self.last = self.reals("last", columns)
@@ -62,7 +68,7 @@ cdef class Screen(Kernel):
     cdef int refresh(self) except -1:
         rules = ("markers", "least", "most", "low", "high")
         self.has_rules = any([not isnan(value) for rule in rules for value in self.get(rule)])
-        self.has_rules |= any(self.get("breach"))
+        self.has_rules |= any(self.get("breach")) or any(self.get("beyond"))
         return 0
 
     cdef bint admit(self, const double* values, double time, double tick) noexcept nogil:
@@ -87,11 +93,17 @@ cdef class Screen(Kernel):
         self._note_gaps(opened, step)
         if not opened:
             self.lost[0] = ENDLESS
+            if self.has_rules:
+                # A hold starts again once the gate opens.
+                for j in range(self.width):
+                    self.limits.beyond[j] = self.limits.breach[j]
             return False
         if self.has_rules:
             for j in range(self.width):
                 value = self.standing[j] if isnan(self.row[j]) else self.row[j]
-                self.news |= check_limits(&self.limits, j, value)
+                self.news |= check_limits(
+                    &self.limits, j, value, self.seen[0], self.clock.seconds[0]
+                )
         if not any_fresh:
             self.lost[0] += 1
             # The rows between a slow sensor's readings take time too; those of a dropout do not.
@@ -119,6 +131,38 @@ cdef class Screen(Kernel):
                 self.news |= note_miss(&self.dropouts, j, self.last[j], step, timed)
             else:
                 self.news |= note_reading(&self.dropouts, j)
+
+    def scan(self, Feed feed not None, double until):
+        """Screens rows for no model. True if it stopped at news, or at the clock `until`."""
+        cdef Py_ssize_t at
+        feed.require(self.columns)
+        self.news = False
+        while feed.position < feed.length:
+            at = feed.position
+            feed.position += 1
+            self.admit(feed.values + at * self.columns, feed.time(at), feed.tick(at))
+            if self.news or self.clock.seconds[0] >= until:
+                return True
+        return False
+
+    def check_reading(self, Py_ssize_t column, double value, double tick, double gate_value):
+        """Holds against the limits a reading that the next row leaves out. True if that is news.
+
+        `gate_value` is that row's: a machine that stops within a row must not breach a limit.
+        """
+        cdef double clock = self.clock.seconds[0] + fmax(tick - self.clock.tick[0], 0)
+        if not 0 <= column < self.width:
+            raise IndexError(column)
+        if self.gate.column >= 0:
+            gate_value = valid(&self.validity, self.gate.column, bounded(gate_value))
+            if gate_value <= self.gate.rule[0] or gate_value >= self.gate.rule[1]:
+                return False
+        value = valid(&self.validity, column, bounded(value))
+        if isnan(value) or not is_open(&self.gate):
+            return False
+        if not isnan(self.standing[column]):
+            self.standing[column] = value
+        return check_limits(&self.limits, column, value, self.seen[0] + 1, clock)
 
     def recall(self, Py_ssize_t column, double value):
         """Takes a last known value, which sets the gate and the limits but is no reading."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import msgpack
 
@@ -33,6 +33,7 @@ from tocsin.kernels.conditioning.named import NamedDetector
 from tocsin.kernels.conditioning.screen import Screen
 from tocsin.kernels.errors import InputError
 from tocsin.kernels.kernel import load_as
+from tocsin.kernels.views.memory import Memory
 
 
 class Pipeline:
@@ -83,6 +84,20 @@ class Pipeline:
     @property
     def waiting(self) -> int:
         return self._waiting.rows
+
+    @property
+    def names(self) -> list[str]:
+        return self._screening.names
+
+    @property
+    def watcher(self) -> Watcher | None:
+        return self._watcher
+
+    @property
+    def memory(self) -> Memory:
+        if self._watcher is not None:
+            return self._watcher.views.memory
+        return cast(Collector, self._collector).memory
 
     @property
     def closeness(self) -> float:

@@ -1,1 +1,1 @@
-"""The page that `tocsin replay --report` writes."""
+"""The page that `tocsin replay --report` and `tocsin report` write."""

@@ -1,109 +1,128 @@
-"""The charts, as inline SVG that stretches to any width. Labels are HTML, which does not."""
+"""The charts, as inline SVG that stretches to any width."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from html import escape
 from itertools import groupby
 
-from tocsin.agent.events import ALARMS, format_time
-from tocsin.agent.report.survey import Survey, Trace
+import numpy as np
+
+from tocsin.agent.learning.arrays import Reals
+from tocsin.agent.report.axes import EVIDENCE, Scale, linear_scale, time_axis, value_axis
+from tocsin.agent.report.story import Alarm, Story, named_in
+from tocsin.agent.report.strip import Strip
 
 _HEIGHT = 200
-_MARGIN = 10
-_LABELS = 5
-# The least distance between numbered marks, as a share of the width.
-_MARK_SPACING = 0.055
+# The least distance between two numbers on one line, as a share of the width of a phone's chart.
+_MARK_SPACING = 0.085
+_MARK_LINES = 6
 
 
-def evidence_chart(survey: Survey, anchor: str) -> str:
-    # The threshold lies at mid-height, and no evidence however strong leaves the chart.
-    peaks = Trace(
-        [0.0 if high >= 0 else math.inf for high in survey.evidence.highs], survey.evidence.highs
-    )
-    drawing = _outline(peaks, lambda value: 1 - 1 / (1 + value), "evidence")
-    drawing += f'<path class="threshold" d="M0 {_HEIGHT // 2}H{survey.steps}"/>'
-    label = '<span class="limit">threshold</span>'
+def evidence_chart(story: Story, strip: Strip, evidence: Reals) -> str:
+    floor = np.where(np.isnan(evidence), np.nan, 0)
+    drawing = _area(floor, np.maximum(evidence, 0), EVIDENCE, "evidence")
+    drawing += f'<path class="threshold" d="M0 {_HEIGHT // 2}H{strip.steps}"/>'
+    drawing += _lines(strip, (alarm.event["sample"] for alarm in story.alarms), "blame")
+    caption = "Evidence of a change", "an alarm comes at 1"
+    return _figure(story, strip, caption, EVIDENCE, drawing)
+
+
+def channel_chart(story: Story, strip: Strip, name: str, alarm: Alarm | None = None) -> str:
+    """In a close-up, only its own `alarm` is marked, with where the change began."""
+    series = strip.series[name]
+    edges = series.lows, series.highs, series.band_lows, series.band_highs
+    scale = linear_scale(np.concatenate(edges))
+    drawing = _area(series.band_lows, series.band_highs, scale, "band")
+    if (series.lows < series.highs).any():
+        drawing += _area(series.lows, series.highs, scale, "extent")
+    drawing += _line(series.means, scale)
+    events = [each.event for each in ([alarm] if alarm else story.alarms)]
+    drawing += _lines(strip, (e["sample"] for e in events if name in named_in(e)), "blame")
+    if alarm:
+        drawing += _lines(strip, [alarm.event["began"]["sample"]], "began")
+    extent = "no readings"
+    if not np.isnan(series.lows).all():
+        least, most = np.nanmin(series.lows), np.nanmax(series.highs)
+        extent = f"{least:.6g}" + f" to {most:.6g}" * bool(most > least)
+    if name in story.counters:
+        extent = f"increase a reading: {extent}"
+    if np.isnan(series.band_lows).all():
+        extent += "; nothing expected yet"
+    return _figure(story, strip, (name, extent), scale, drawing)
+
+
+def marks(story: Story, strip: Strip, anchor: str) -> str:
+    """A numbered link for each alarm, above its row. Too many for that stand in a list."""
+    links, ends = [], list[float]()
+    for number, alarm in enumerate(story.alarms, 1):
+        place = strip.place(alarm.event["sample"] + 0.5) / strip.steps
+        line = next((at for at, end in enumerate(ends) if place - end >= _MARK_SPACING), len(ends))
+        ends[line : line + 1] = [place]
+        links.append(
+            f'<a class="mark" href="#{anchor}-{number}" style="left:{place:.2%};--line:{line}" '
+            f'title="{escape(alarm.event["summary"])}">{number}</a>'
+        )
+    style = "marks" if len(ends) <= _MARK_LINES else "marks listed"
+    return f'<nav class="{style}" style="--lines:{len(ends)}">{"".join(links)}</nav>'
+
+
+def _figure(
+    story: Story, strip: Strip, caption: tuple[str, str], scale: Scale, drawing: str
+) -> str:
+    title, aside = map(escape, caption)
+    grid = "".join(f"M0 {depth * _HEIGHT:.0f}H{strip.steps}" for depth in scale.depths())
+    shading = _shade(strip, [(story.baseline.start, story.baseline.stop)], "baseline")
+    shading += _shade(strip, story.spells, "active")
     return (
-        "<figure><figcaption><b>Evidence of a change</b>"
-        "<span>during an alarm, of a further change</span></figcaption>"
-        f'<div class="marks">{"".join(_marks(survey, anchor))}</div>'
-        f'<div class="plot tall">{_svg(survey, drawing, "Evidence against its threshold")}{label}'
-        f"</div>{axis(survey)}</figure>"
+        f"<figure><figcaption><b>{title}</b><span>{aside}</span></figcaption>{value_axis(scale)}"
+        f'<div class="plot"><svg viewBox="0 0 {strip.steps} {_HEIGHT}" preserveAspectRatio="none" '
+        f'role="img" aria-label="{title}">{shading}<path class="grid" d="{grid}"/>{drawing}</svg>'
+        f"</div>{time_axis(strip)}</figure>"
     )
 
 
-def channel_chart(survey: Survey, name: str) -> str:
-    trace = survey.traces[name]
-    least, most = min(trace.lows), max(trace.highs)
-    # Halves, so that the span of the largest doubles does not overflow.
-    span = most / 2 - least / 2
-    drawing = _outline(trace, lambda v: (v / 2 - least / 2) / span if span else 0.5, "trace")
-    ticks = "".join(f"M{step + 0.5} 0V{_HEIGHT}" for step in sorted(survey.blamed[name]))
-    drawing += f'<path class="blame" d="{ticks}"/>' if ticks else ""
-    extent = "no readings" if least > most else f"{least:.6g}" + f" to {most:.6g}" * (most > least)
-    return (
-        f"<figure><figcaption><b>{escape(name)}</b><span>{extent}</span></figcaption>"
-        f'<div class="plot">{_svg(survey, drawing, name)}</div></figure>'
-    )
+def _path(style: str, shapes: Iterable[str]) -> str:
+    outline = "".join(shapes)
+    return f'<path class="{style}" d="{outline}"/>' if outline else ""
 
 
-def axis(survey: Survey) -> str:
-    steps = [round(survey.steps * at / (_LABELS - 1)) for at in range(_LABELS)]
-    labels = (
-        f"<span>{show_time(format_time(survey.times[step])).replace(' ', '<br>')}"
-        f"<small>row {min(step * survey.step_rows, survey.rows - 1):,}</small></span>"
-        for step in steps
-    )
-    return f'<div class="axis">{"".join(labels)}</div>'
+def _shade(strip: Strip, spans: Iterable[tuple[int, int]], style: str) -> str:
+    places = ((strip.place(first), strip.place(stop)) for first, stop in spans)
+    return _path(style, (f"M{a:.1f} 0H{b:.1f}V{_HEIGHT}H{a:.1f}z" for a, b in places if a < b))
 
 
-def show_time(time: str | None) -> str:
-    return (time or "")[:19].replace("T", " ")
+def _lines(strip: Strip, rows: Iterable[int], style: str) -> str:
+    inside = (row for row in rows if strip.first <= row < strip.stop)
+    return _path(style, (f"M{strip.place(row + 0.5):.1f} 0V{_HEIGHT}" for row in inside))
 
 
-def _svg(survey: Survey, drawing: str, label: str) -> str:
-    learnt = survey.armed["sample"] / survey.step_rows
-    alarms = "".join(
-        f"M{start} 0H{stop}V{_HEIGHT}H{start}z" for start, stop in _runs(survey.in_alarm)
-    )
-    return (
-        f'<svg viewBox="0 0 {survey.steps} {_HEIGHT}" preserveAspectRatio="none" role="img" '
-        f'aria-label="{escape(label)}"><rect class="baseline" width="{learnt:.1f}" '
-        f'height="{_HEIGHT}"/><path class="active" d="{alarms}"/>{drawing}</svg>'
-    )
-
-
-def _runs(flags: Iterable[bool]) -> Iterator[tuple[int, int]]:
+def _runs(values: Reals) -> Iterator[range]:
+    """The stretches of steps that have a value."""
     start = 0
-    for flag, run in groupby(flags):
+    for missing, run in groupby(np.isnan(values).tolist()):
         stop = start + len(list(run))
-        if flag:
-            yield start, stop
+        if not missing:
+            yield range(start, stop)
         start = stop
 
 
-def _outline(trace: Trace, share: Callable[[float], float], style: str) -> str:
-    """Along the highs and back along the lows, with a gap where there are no readings."""
-
-    def points(values: list[float], steps: Iterable[int]) -> Iterator[str]:
-        for step in steps:
-            height = _MARGIN + (_HEIGHT - 2 * _MARGIN) * share(values[step])
-            yield f"{step + 0.5} {_HEIGHT - height:.0f}"
-
-    shapes = [
-        " ".join([*points(trace.highs, range(*run)), *points(trace.lows, reversed(range(*run)))])
-        for run in _runs(low <= high for low, high in zip(trace.lows, trace.highs, strict=True))
-    ]
-    return f'<path class="{style}" d="{"".join(f"M{shape}z" for shape in shapes)}"/>'
+def _points(values: Reals, scale: Scale, steps: range) -> str:
+    """Of a level stretch, only the ends. Points lie at the middle of their steps."""
+    heights = np.rint(scale.depth(values[list(steps)]) * _HEIGHT).astype(int).tolist()
+    return " ".join(
+        f"{step}.5 {height}"
+        for at, (step, height) in enumerate(zip(steps, heights, strict=True))
+        if not (0 < at < len(heights) - 1 and heights[at - 1] == height == heights[at + 1])
+    )
 
 
-def _marks(survey: Survey, anchor: str) -> Iterator[str]:
-    last = -1.0
-    for number, event in enumerate((e for e in survey.events if e["event"] in ALARMS), 1):
-        place = event["sample"] / (survey.steps * survey.step_rows)
-        if place - last >= _MARK_SPACING:
-            last = place
-            yield (
-                f'<a class="mark" href="#{anchor}-{number}" style="left:{place:.2%}" '
-                f'title="{escape(event["summary"])}">{number}</a>'
-            )
+def _area(lows: Reals, highs: Reals, scale: Scale, style: str) -> str:
+    """Along the highs and back along the lows, with a gap where there are none."""
+    shapes = (
+        f"M{_points(highs, scale, run)} {_points(lows, scale, run[::-1])}z" for run in _runs(lows)
+    )
+    return _path(style, shapes)
+
+
+def _line(values: Reals, scale: Scale) -> str:
+    # The closing stroke of no length shows a lone reading as a dot.
+    return _path("trace", (f"M{_points(values, scale, run)}h0" for run in _runs(values)))

@@ -1,167 +1,109 @@
-"""Gathering what a report shows, in a size that does not depend on the recording's."""
+"""Gathers what the page shows of a replay. One pass finds the alarms, and the next draws them."""
 
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from itertools import filterfalse
+from collections.abc import Callable, Iterator
 
-from tocsin.agent.events import ALARMS, Event
-from tocsin.agent.monitor.settings import AUTO, LEAST_BUDGET, ChannelRules
+import numpy as np
+
+from tocsin.agent.events import Event
+from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.names import select
 from tocsin.agent.replay.plans import Plan
 from tocsin.agent.replay.trial import Trial
+from tocsin.agent.report.budgets import try_budgets
+from tocsin.agent.report.readings import times_of, valid_columns
+from tocsin.agent.report.story import Story
+from tocsin.agent.report.strip import Strip
+from tocsin.agent.report.ticks import counters, read_ticks
 from tocsin.agent.rows import Block
-from tocsin.agent.spans import Span
-from tocsin.kernels.errors import InputError
 from tocsin.thresholds.budget import Progress
 
-# A chart has at most this many steps from left to right.
-STEPS = 720
-MOST_EVENTS = 200
 _LOOKS_PER_STEP = 4
 
 
-@dataclass
-class Trace:
-    """The least and the greatest value in each step; infinite where it has none."""
-
-    lows: list[float]
-    highs: list[float]
-
-    def add(self, step: int, values: list[float]) -> None:
-        if values:
-            self.lows[step] = min(self.lows[step], min(values))
-            self.highs[step] = max(self.highs[step], max(values))
-
-
-@dataclass
-class Alternative:
-    budget: Span
-    alarms: int
-    expected: float
-    first: int | None
-
-
-@dataclass
 class Survey:
-    plan: Plan
-    rows: int
-    armed: Event = field(default_factory=dict)
-    # The first of the other events, and the count of them all.
-    events: list[Event] = field(default_factory=list)
-    event_count: int = 0
-    alternatives: list[Alternative] = field(default_factory=list)
+    def __init__(
+        self, plan: Plan, blocks: Callable[[], Iterator[Block]], rows: int, progress: Progress
+    ) -> None:
+        self.plan = plan
+        self.story = Story(select(plan.settings.channels, list(plan.columns)), set(), range(rows))
+        self.armed: Event = {}
+        passing = _limited(blocks(), rows, lambda done: progress(done, 2 * rows))
+        self.outcomes = try_budgets(plan, (block for _, block in passing), self._tell)
+        self.overview = self.story.overview()
+        # By step of the overview, the strongest evidence over its threshold.
+        self.evidence = np.full(self.overview.steps, np.nan)
+        self._strips = [self.overview, *(alarm.close_up for alarm in self.story.alarms)]
+        self._drawn = 0
+        trial = Trial(plan)
+        for first, block in _limited(blocks(), rows, lambda done: progress(rows + done, 2 * rows)):
+            self._add_rows(first, block)
+            self._follow(trial, first, block)
+        self._add_ticks(trial.pipeline, final=True)
 
-    def __post_init__(self) -> None:
-        self.step_rows = math.ceil(self.rows / STEPS)
-        self.steps = math.ceil(self.rows / self.step_rows)
-        names = select(self.plan.settings.channels, list(self.plan.columns))
-        self.traces = {name: self._blank() for name in names}
-        self.evidence = self._blank()
-        self.in_alarm = [False] * self.steps
-        # Each step's first time, and then the last row's.
-        self.times = [math.nan] * (self.steps + 1)
-        # By channel, the steps with an alarm that named it.
-        self.blamed: dict[str, set[int]] = {name: set() for name in names}
-        self._rules = {name: self.plan.settings.rules_for(name) for name in names}
-        self._active = False
+    def _tell(self, event: Event, pipeline: Pipeline) -> None:
+        if event["event"] != "armed":
+            self.story.tell(event)
+        elif not self.armed:
+            self.armed, self.story.baseline = event, range(event["sample"])
+            self.story.counters = counters(pipeline)
 
-    def _blank(self) -> Trace:
-        return Trace([math.inf] * self.steps, [-math.inf] * self.steps)
+    def _add_rows(self, first: int, block: Block) -> None:
+        names = {name for strip in self._strips for name in strip.series} - self.story.counters
+        places = {name: self.plan.columns[name] for name in names}
+        columns, times = valid_columns(block, places, self.plan.settings), times_of(block)
+        for strip in self._strips:
+            strip.add_rows(first, columns, times)
 
-    def add(self, first: int, block: Block, events: list[Event], closeness: float) -> None:
-        """Takes rows from the `first` on that lie within one step, and what came of them."""
-        step = first // self.step_rows
-        for name, trace in self.traces.items():
-            column = block.values[self.plan.columns[name] :: block.width]
-            trace.add(step, _valid(column, self._rules[name]))
-        if block.times:
-            self.times[-1] = block.times[-1]
-            if first % self.step_rows == 0:
-                self.times[step] = block.times[0]
-        self.in_alarm[step] |= self._active
-        for event in events:
-            self._take(event, step)
-        if self.armed:
-            self.evidence.add(step, [closeness])
+    def _follow(self, trial: Trial, first: int, block: Block) -> None:
+        """Feeds the block in small pieces, to see what was expected before it is learnt anew."""
+        for start, piece in _pieces(block, first, self.overview):
+            events = trial.feed(piece)
+            if trial.pipeline.watcher is None:
+                continue
+            # The evidence is looked at only now and then, but at an alarm it has crossed.
+            crossed = [
+                max(e["statistic"] / (e["threshold"] or 1), 1) for e in events if "statistic" in e
+            ]
+            step, strongest = int(self.overview.place(start)), trial.pipeline.closeness
+            self.evidence[step] = np.fmax(self.evidence[step], max([strongest, *crossed]))
+            if events or (start + len(piece)) % self.overview.step_rows == 0:
+                self._add_ticks(trial.pipeline)
 
-    def _take(self, event: Event, step: int) -> None:
-        if event["event"] == "armed":
-            self.armed = event
+    def _add_ticks(self, pipeline: Pipeline, final: bool = False) -> None:
+        # A band needs the ticks on both sides of it, so the last two wait, and one is read again.
+        ticks = read_ticks(pipeline, self._drawn - 1)
+        if not final and len(ticks.firsts) < 3:
             return
-        self.event_count += 1
-        if len(self.events) < MOST_EVENTS:
-            self.events.append(event)
-        if event["event"] == "cleared":
-            self._active = False
-        elif event["event"] in ALARMS:
-            self._active = self.in_alarm[step] = True
-            # The evidence is looked at only now and then, but here it is known to have crossed.
-            self.evidence.add(step, [max(event["statistic"] / (event["threshold"] or 1), 1.0)])
-            for channel in event["channels"]:
-                self.blamed[channel["name"]].add(step)
+        rows = range(self._drawn, pipeline.rows if final else int(ticks.firsts[-2]))
+        watched = range(max(rows.start, self.story.baseline.stop), rows.stop)
+        for strip in self._strips:
+            if strip.first < rows.stop and rows.start < strip.stop:
+                strip.add_bands(ticks, watched)
+                if self.story.counters:
+                    strip.add_readings(ticks, self.story.counters, rows)
+        self._drawn = max(self._drawn, rows.stop)
 
 
-def take_survey(plan: Plan, blocks: Iterable[Block], rows: int, progress: Progress) -> Survey:
-    """Runs the monitor, and beside it the same monitor on other budgets."""
-    survey, trial = Survey(plan, rows), Trial(plan)
-    firsts: dict[Trial, int | None] = dict.fromkeys([trial, *_other_trials(plan)])
+def _limited(
+    blocks: Iterator[Block], rows: int, advance: Callable[[int], None]
+) -> Iterator[tuple[int, Block]]:
+    """Each with its first row. A file that is still growing is taken as far as the replay went."""
     done = 0
     for block in blocks:
-        # A file that is still being written is taken as far as the replay went.
         block = block.rows(0, rows - done)
-        results: dict[Trial, list[Event]] = {trial: []}
-        for first, piece in _pieces(block, done, survey.step_rows):
-            events = trial.feed(piece)
-            survey.add(first, piece, events, trial.pipeline.closeness)
-            results[trial] += events
-        for other in [other for other in firsts if other is not trial]:
-            try:
-                results[other] = other.feed(block)
-            except InputError:  # a budget that this detector cannot be set to
-                del firsts[other]
-        for each, events in results.items():
-            if firsts[each] is None:
-                firsts[each] = next((e["sample"] for e in events if e["event"] in ALARMS), None)
+        yield done, block
         done += len(block)
-        progress(done, rows)
+        advance(done)
         if done == rows:
-            break
-    for each, first_alarm in sorted(firsts.items(), key=lambda item: _budget(item[0]).amount):
-        state = each.pipeline.state()
-        outcome = Alternative(_budget(each), state["alarms"], state["expected_alarms"], first_alarm)
-        survey.alternatives.append(outcome)
-    return survey
+            return
 
 
-def _budget(trial: Trial) -> Span:
-    return trial.pipeline.settings.budget
-
-
-def _other_trials(plan: Plan) -> Iterator[Trial]:
-    budget = plan.settings.budget
-    # A named detector may need a simulation for each budget.
-    for factor in (0.01, 0.1, 10, 100) if plan.settings.detector == AUTO else (0.1, 10):
-        other = Span(budget.amount * factor, budget.timed)
-        if other.timed or other.amount >= LEAST_BUDGET:
-            with suppress(InputError):
-                yield Trial(replace(plan, settings=replace(plan.settings, budget=other)))
-
-
-def _pieces(block: Block, first: int, step_rows: int) -> Iterator[tuple[int, Block]]:
+def _pieces(block: Block, first: int, strip: Strip) -> Iterator[tuple[int, Block]]:
     """The block in pieces that each lie within one step, with the first row of each."""
-    longest = math.ceil(step_rows / _LOOKS_PER_STEP)
+    longest = math.ceil(strip.step_rows / _LOOKS_PER_STEP)
     start = 0
     while start < len(block):
-        stop = start + min(longest, step_rows - (first + start) % step_rows)
+        stop = start + min(longest, strip.step_rows - (first + start) % strip.step_rows)
         yield first + start, block.rows(start, stop)
         start = stop
-
-
-def _valid(column: Iterable[float], rules: ChannelRules) -> list[float]:
-    values = list(filterfalse(math.isnan, column))
-    if not rules.missing and not rules.valid:
-        return values
-    least, most = rules.valid or (-math.inf, math.inf)
-    return [value for value in values if least <= value <= most and value not in rules.missing]

@@ -6,11 +6,11 @@ import pty
 import subprocess
 import sys
 import tracemalloc
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 
+from support.page import Page
 from tocsin.agent.cli.main import main
 from tocsin.agent.replay.plans import name_columns
 
@@ -234,27 +234,13 @@ def test_progress_shows_on_a_terminal_only():
     os.close(screen)
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.texts = [], [], []
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.links += [value for name, value in attributes if name in ("href", "src")]
-
-    def handle_data(self, data):
-        self.texts.append(data.strip())
-
-
 def test_the_report_tells_what_replay_found_and_keeps_names_as_text(tmp_path, events):
     name = '"><script>x</script>'
     path = write(tmp_path / "<i>.csv", [name, "temp"])
     armed, raised = events(path, *SPANS, "--report", tmp_path / "page.html")
     page = Page(tmp_path / "page.html")
     assert "script" not in page.tags
-    assert page.tags.count("svg") == 3
+    assert [chart.name for chart in page.overview] == ["Evidence of a change", name, "temp"]
     assert page.links == ["#alarm-1-1"]
     assert {name, "<i>.csv", raised["summary"], armed["warnings"][0]["message"]} <= set(page.texts)
     chosen = page.texts.index("1,000,000 rows (chosen)")
@@ -265,8 +251,8 @@ def test_the_report_tells_what_replay_found_and_keeps_names_as_text(tmp_path, ev
 def test_the_report_stays_small(tmp_path, events):
     path = write(tmp_path / "a.csv", [f"c{n}" for n in range(30)], rows=8000, timed=False)
     events(path, *SPANS, "--report", tmp_path / "page.html")
-    assert Page(tmp_path / "page.html").tags.count("svg") == 25
-    assert (tmp_path / "page.html").stat().st_size < 400_000
+    assert len(Page(tmp_path / "page.html").overview) == 25
+    assert (tmp_path / "page.html").stat().st_size < 600_000
 
 
 def test_too_many_channels_are_refused_with_the_flag_that_chooses(tmp_path, tocsin):

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from tocsin.agent.cli.progress import show_progress
 from tocsin.agent.cli.reading import add_recording_arguments, print_notes, with_flags
+from tocsin.agent.cli.recorded import show_recorded
 from tocsin.agent.config_table import as_choice
 from tocsin.agent.events import to_json
 from tocsin.agent.learning.detectors.catalogue import DETECTORS
@@ -34,6 +35,7 @@ from tocsin.agent.replay.plans import Plan, name_columns, watch_only
 from tocsin.agent.replay.trial import Trial
 from tocsin.agent.rows import MAX_CHANNELS, Block
 from tocsin.agent.spans import Span
+from tocsin.agent.storage.recorded import read_recorded
 from tocsin.kernels.errors import InputError
 
 if TYPE_CHECKING:
@@ -75,6 +77,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     overrides = _read_overrides(options)
     _check_report_path(options)
+    recorded = read_recorded(options.file)
+    if recorded and not (overrides or options.config or options.channels):
+        return show_recorded(recorded, options)
+    if recorded:
+        alarm = recorded.events[0]
+        _note(
+            f"this is a new monitor's view; the daemon's alarm, at this file's row "
+            f"{alarm['sample'] - recorded.rows.start}, was: {alarm['summary']}"
+        )
     config = _load(options.config) if options.config else None
     source = _file_source(config, options.file) if config else None
     reading = with_flags(source.options if source else ReadOptions(), options)

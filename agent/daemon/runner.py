@@ -242,6 +242,8 @@ class Runner:
         clock = {"clock_synced": clock_synced(), "boot_id": boot_id()}
         events = [event | clock for event in events]
         self._unsafe = self._unsafe[-_MOST_UNSAFE_EVENTS:] + events
+        if self._recorder:
+            self._recorder.note(events)
         if self.pipeline and (always_save or self._save_schedule.urgent(events)):
             self._save_around(self.pipeline, events)
         elif self._publish(events):
@@ -250,14 +252,14 @@ class Runner:
             kind = event["event"]
             level = logging.WARNING if kind in _WARNINGS else logging.INFO
             log.log(level, "%s: %s: %s", self.name, kind, event["summary"])
-            if self._recorder and kind in ALARMS:
-                self._recorder.mark(event["sample"])
 
     def _save_around(self, pipeline: Pipeline, events: list[Event]) -> None:
         columns, monitor = list(self._columns), pipeline.save()
         staged = self.file.stage(
             Snapshot(self._salt, columns, monitor, self._position, self._unsafe, self._written)
         )
+        if staged and self._recorder:
+            self._recorder.keep_state(self.file.draft)
         if safe := self._publish(events):
             self._unsafe = []
         saved = staged and self.file.commit(handed_on=safe)

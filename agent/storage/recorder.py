@@ -1,4 +1,8 @@
-"""The flight recorder: the rows around each alarm, as CSV files that `replay` opens."""
+"""The flight recorder: the rows around each alarm, as CSV files that `replay` opens.
+
+So few rows cannot teach a new monitor what the daemon's had learnt. So beside each file are the
+daemon's events, as JSON, and its state at the alarm.
+"""
 
 import csv
 import logging
@@ -8,16 +12,19 @@ import re
 from array import array
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from tocsin.agent.events import format_time
+from tocsin.agent.events import ALARMS, Event, format_time, to_json
 from tocsin.agent.rows import Block
 
 FILES_KEPT = 20
 MAX_VALUES = 100_000
+MAX_STATE_BYTES = 20_000_000
+FORMAT = 1
+NAME = re.compile(r"[0-9]{6}-row-[0-9]+\.csv")
 
-_NAME = re.compile(r"[0-9]{6}-row-[0-9]+\.csv")
+_MOST_EVENTS = 100
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +34,8 @@ class _Window:
     sample: int
     path: Path
     written: bool = False
+    has_state: bool = False
+    events: list[Event] = field(default_factory=list)
 
 
 class Recorder:
@@ -55,7 +64,34 @@ class Recorder:
         self._times.extend(block.times or array("d", [math.nan]) * len(block))
         self._end = first_sample + len(block)
 
-    def mark(self, sample: int) -> None:
+    def note(self, events: Sequence[Event]) -> None:
+        """Writes an alarm's file at once, so that it is there before anyone hears of the alarm."""
+        for event in events:
+            alarm = event["event"] in ALARMS
+            if alarm:
+                self._mark(event["sample"])
+            if self._windows and event["sample"] <= self._covered:
+                window = self._windows[-1]
+                if (alarm or event["event"] == "cleared") and len(window.events) < _MOST_EVENTS:
+                    window.events.append(event)
+                    window.written = False
+        if any(event["event"] in ALARMS for event in events):
+            for window in self._windows:
+                if not window.written:
+                    self._write(window)
+
+    def keep_state(self, state: Path) -> None:
+        """Gives new files a second name for the state just saved, which costs the card no write."""
+        for window in self._windows:
+            if not window.has_state:
+                window.has_state = True
+                # Without it, as on a file system that has no links, a report only lacks its band.
+                with suppress(OSError):
+                    if window.path.exists():
+                        os.link(state, window.path.with_suffix(".state"))
+                        self._drop_old_states()
+
+    def _mark(self, sample: int) -> None:
         """An alarm that falls within the file of the one before gets none of its own."""
         if not self._before or sample <= self._covered:
             return
@@ -75,6 +111,15 @@ class Recorder:
         while self._windows and self._windows[0].sample + self._after < self._end:
             self._write(self._windows.pop(0))
 
+    def _drop_old_states(self) -> None:
+        total = 0
+        for at, name in enumerate(reversed(self._files())):
+            with suppress(FileNotFoundError):
+                state = (self._folder / name).with_suffix(".state")
+                total += state.stat().st_size
+                if at and total > MAX_STATE_BYTES:
+                    state.unlink()
+
     def _drop(self, rows: int) -> None:
         del self._values[: rows * len(self._columns)]
         del self._times[:rows]
@@ -84,23 +129,30 @@ class Recorder:
         try:
             # pathlib interns every name that it lists, which in time grows Python's table of them.
             with os.scandir(self._folder) as entries:
-                return sorted(entry.name for entry in entries if _NAME.fullmatch(entry.name))
+                return sorted(entry.name for entry in entries if NAME.fullmatch(entry.name))
         except OSError:
             return []
 
     def _write(self, window: _Window) -> None:
         window.written = True
-        alarm = window.sample - (self._end - len(self._times))
+        first = self._end - len(self._times)
+        alarm = window.sample - first
         rows = range(max(alarm - self._before, 0), min(alarm + self._after + 1, len(self._times)))
-        if not rows:
+        # After a break in the rows, an earlier file still has the alarm.
+        if not rows or (alarm < 0 and window.path.exists()):
             return
+        span = [first + rows.start, first + rows.stop]
+        beside = to_json({"format": FORMAT, "rows": span, "events": window.events})
         draft = self._folder / "draft"
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             self._write_rows(draft, rows)
             draft.replace(window.path)
+            draft.write_text(beside + "\n", encoding="utf-8", errors="replace")
+            draft.replace(window.path.with_suffix(".json"))
             for old in self._files()[:-FILES_KEPT]:
-                (self._folder / old).unlink()
+                for ending in (".state", ".json", ".csv"):
+                    (self._folder / old).with_suffix(ending).unlink(missing_ok=True)
         except OSError as error:
             log.warning("%s: cannot record the alarm (%s)", window.path, error.strerror)
             with suppress(OSError):

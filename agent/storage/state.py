@@ -103,11 +103,11 @@ class StateFile:
         # In all, and by the last save.
         self.bytes_written = self.size = 0
         self._previous = folder / f"{monitor}.state.previous"
-        self._draft = folder / f"{monitor}.state.new"
+        self.draft = folder / f"{monitor}.state.new"
 
     def load(self, vet: Callable[[Snapshot], None]) -> Snapshot | None:
         """The newest good snapshot. `vet` may refuse one just as `decode` does."""
-        for path in (self._draft, self.path, self._previous):
+        for path in (self.draft, self.path, self._previous):
             try:
                 with path.open("rb") as file:
                     snapshot = decode(file.read(min(os.fstat(file.fileno()).st_size, MAX_BYTES)))
@@ -127,7 +127,7 @@ class StateFile:
                     f"{path}: {error}; upgrade tocsin, or move the file away to learn afresh"
                 ) from None
             else:
-                if path == self._draft:
+                if path == self.draft:
                     self.commit(handed_on=False)
                 return snapshot
         return None
@@ -136,7 +136,7 @@ class StateFile:
         """Quick, and proof against a kill. Only `commit` waits for the card."""
         data = encode(snapshot)
         try:
-            self._draft.write_bytes(data)
+            self.draft.write_bytes(data)
         except OSError as error:
             return self._give_up(error)
         self.size = len(data)
@@ -146,13 +146,13 @@ class StateFile:
     def commit(self, handed_on: bool) -> bool:
         """Makes what was staged proof against a power cut."""
         try:
-            with self._draft.open("ab", buffering=0) as file:
+            with self.draft.open("ab", buffering=0) as file:
                 if handed_on:
                     file.write(_HANDED_ON)
                 os.fsync(file.fileno())
             with suppress(FileNotFoundError):
                 self.path.replace(self._previous)
-            self._draft.replace(self.path)
+            self.draft.replace(self.path)
             with opened_folder(self.path.parent) as folder:
                 os.fsync(folder)
         except OSError as error:
@@ -165,14 +165,14 @@ class StateFile:
     def _give_up(self, error: OSError) -> bool:
         """A full or read-only disk gives one warning, and leaves the earlier states as they are."""
         with suppress(OSError):
-            self._draft.unlink()
+            self.draft.unlink()
         if self.problem != error.strerror:
             log.warning("%s: cannot save (%s); detection goes on", self.path, error.strerror)
         self.problem = error.strerror
         return False
 
     def _set_aside(self, path: Path, why: str | None) -> None:
-        if path == self._draft:
+        if path == self.draft:
             # No damage, but a write that was cut off before any of its events went out.
             return
         aside = path.with_name(f"{path.name}.damaged")

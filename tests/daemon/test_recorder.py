@@ -1,11 +1,20 @@
+import json
 import math
+import re
+import shutil
+import signal
 from array import array
+from pathlib import Path
 
 import pytest
 
+from support.daemon import PLAYED
+from support.page import Page
 from tocsin.agent.cli.main import main
+from tocsin.agent.demo import pump
 from tocsin.agent.recordings.reader import open_recording
 from tocsin.agent.rows import Block
+from tocsin.agent.storage import recorder as recorder_module
 from tocsin.agent.storage.recorder import FILES_KEPT, Recorder
 
 COLUMNS = ["rig.flow", 'rig.odd, "name"']
@@ -17,8 +26,7 @@ def play(recorder, rows, size, alarms, timed=True):
         values = [value for row in span for value in (row / 7, math.nan if row % 3 else 0.5)]
         times = array("d", [1.7e9 + row / 10 for row in span]) if timed else None
         recorder.add(Block(2, array("d", values), times), first)
-        for row in sorted(alarms.intersection(span)):
-            recorder.mark(row)
+        recorder.note([{"event": "raised", "sample": row} for row in sorted(alarms & {*span})])
 
 
 def rows_in(path):
@@ -36,7 +44,7 @@ def test_keeps_the_exact_rows_around_each_alarm(tmp_path, size, timed):
     recorder = Recorder(tmp_path, COLUMNS, 100)
     play(recorder, 1000, size, {40, 500, 510, 990}, timed)
     recorder.flush(final=True)
-    found = {path.name: rows_in(path) for path in tmp_path.iterdir()}
+    found = {path.name: rows_in(path) for path in tmp_path.glob("*.csv")}
     assert found == {
         "000001-row-40.csv": list(range(66)),
         "000002-row-500.csv": list(range(400, 526)),
@@ -47,7 +55,6 @@ def test_keeps_the_exact_rows_around_each_alarm(tmp_path, size, timed):
 def test_a_file_appears_before_its_last_rows_have_come(tmp_path):
     recorder = Recorder(tmp_path, COLUMNS, 100)
     play(recorder, 301, 1, {300})
-    recorder.flush()
     assert rows_in(tmp_path / "000001-row-300.csv") == list(range(200, 301))
 
 
@@ -56,7 +63,17 @@ def test_only_the_newest_files_stay_also_across_restarts(tmp_path):
         recorder = Recorder(tmp_path, COLUMNS, 8)
         play(recorder, 1500, 10, set(range(50, 1500, 100)))
     numbers = sorted(int(path.name[:6]) for path in tmp_path.iterdir())
-    assert numbers == list(range(31 - FILES_KEPT, 31))
+    assert numbers == sorted(2 * list(range(31 - FILES_KEPT, 31)))
+
+
+def test_old_states_make_room_for_new_ones(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder_module, "MAX_STATE_BYTES", 250)
+    (tmp_path / "saved").write_bytes(bytes(100))
+    for _ in range(4):
+        recorder = Recorder(tmp_path, COLUMNS, 8)
+        play(recorder, 10, 10, {9})
+        recorder.keep_state(tmp_path / "saved")
+    assert sorted(path.name[:6] for path in tmp_path.glob("*.state")) == ["000003", "000004"]
 
 
 def test_replay_finds_the_alarm_in_what_the_daemon_recorded(played, capsys):
@@ -66,3 +83,72 @@ def test_replay_finds_the_alarm_in_what_the_daemon_recorded(played, capsys):
     assert first.name == f"000001-row-{sample}.csv"
     assert main(["replay", str(first), "-c", str(played.config)]) == 0
     assert f"row {sample}  pump  RAISED" in capsys.readouterr().out
+
+
+KILL_AT_RAISED = """
+import os
+from tocsin.agent.daemon.service import Daemon
+publish = Daemon._publish
+def publish_and_die(self, events):
+    safe = publish(self, events)
+    if any(event["event"] == "raised" for event in events):
+        os.kill(os.getpid(), 9)
+    return safe
+Daemon._publish = publish_and_die
+"""
+
+
+def replay_as_the_manual_shows(site, capsys):
+    manual = (Path(__file__).parents[2] / "docs/operate.md").read_text()
+    flags = re.search(r"tocsin replay \S+/alarms/\S+ (.*)", manual)[1].split()
+    page = site.folder / flags[-1]
+    first = min((site.state_dir / "alarms/pump").glob("*.csv"))
+    assert main(["replay", str(first), *flags[:-1], str(page)]) == 0
+    return first, capsys.readouterr().out, Page(page)
+
+
+def test_after_a_kill_at_raised_the_alarm_can_be_looked_at(live, chip, capsys):
+    live.start(KILL_AT_RAISED).wait_event("armed")
+    chip.set(45)
+    assert live.wait() == -signal.SIGKILL
+    _, out, page = replay_as_the_manual_shows(live, capsys)
+    [raised] = live.events("raised")
+    assert f"row {raised['sample']}  pump  RAISED  {raised['summary']}" in out
+    [[chart]] = page.close_ups.values()
+    assert chart.points("trace")[1][[0, -1]] == pytest.approx([20, 45], abs=0.3)
+    assert chart.points("band")[1] == pytest.approx(20, abs=0.3)
+
+
+def test_replay_gives_an_alarm_that_rests_on_more_than_the_file_holds(site, capsys):
+    pump.record_pump(site.folder / "rig.csv", 1_771_977_600)
+    site.configure(PLAYED.replace("400", '"14d"').replace("30d", "90d") + "record = 200\n")
+    assert site.run() == 0
+    raised = site.events("raised")[0]
+    first, out, page = replay_as_the_manual_shows(site, capsys)
+    assert raised["summary"] in out
+    assert "pump: 1 alarm in rows" in out
+    assert all("band" in chart.paths for chart in page.overview + page.close_ups["alarm-1-1"])
+    assert main(["replay", str(first), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out) == raised
+    assert main(["replay", str(first), "--learn", "240"]) == 0
+    anew = capsys.readouterr()
+    assert "0 alarms" in anew.out
+    assert f"at this file's row 200, was: {raised['summary']}" in anew.err
+
+
+def test_files_that_are_missing_or_damaged_are_named(played, tmp_path, capsys):
+    assert played.run() == 0
+    first = min((played.state_dir / "alarms/pump").glob("*.csv"))
+    copy, beside = (
+        Path(shutil.copy(first.with_suffix(ending), tmp_path)) for ending in (".csv", ".json")
+    )
+    assert main(["replay", str(copy), "--report", str(tmp_path / "page.html")]) == 0
+    assert f"Without {copy.stem}.state" in (tmp_path / "page.html").read_text()
+    for text, advice in [
+        (beside.read_text()[:-9], "is damaged; move it away"),
+        ('{"format":1,"rows":[0,9],"events":[{}]}', "is damaged; move it away"),
+        ('{"format":2}', "upgrade tocsin"),
+    ]:
+        beside.write_text(text)
+        assert main(["replay", str(copy)]) == 2
+        assert advice in capsys.readouterr().err

@@ -113,8 +113,9 @@ def check_daemon():
         set_level(FLOAT, level)
         await_each(events, kind, ["sump"])
     for live, kind in (("0", "sensor_fault"), ("1", "sensor_ok")):
+        start = len(events)
         (CHIP / "live").write_text(live)
-        await_each(events, kind, ["sump"])
+        await_each(events, kind, ["sump"], start)
     daemon.terminate()
     assert daemon.wait(PATIENCE) == 0
     print("The daemon said:", ", ".join(event["event"] for event in events))

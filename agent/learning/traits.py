@@ -49,8 +49,8 @@ def find_traits(readings: Reals, wraps: float | None) -> Traits:
     # One that flickers is watched for its share of time on, as a level.
     if _is_on_off(values) and run_lengths(values).mean() >= _LEAST_SPELL:
         return Traits("switches", states=(values.min(), values.max()), dither=1.0)
-    if _is_counter(values):
-        rises = np.diff(values)
+    if _is_counter(totals := _without_dips(values)):
+        rises = np.diff(totals)
         if traits.turn == 0:
             traits = replace(traits, reset_fall=3 * float(rises.max()))
         traits = replace(traits, aspect="rate")
@@ -113,6 +113,15 @@ def _unwrap(readings: Reals, traits: Traits) -> Reals:
 def _is_on_off(values: Reals) -> bool:
     states = np.unique(values)
     return len(states) == 2 and 0 in states
+
+
+def _without_dips(values: Reals) -> Reals:
+    """A total that misreads once comes back to where it was, which a reset one does not."""
+    before, value, after = values[:-2], values[1:-1], values[2:]
+    stray = (before <= after) & ((value < before) | (value > after))
+    if stray.sum() > len(values) / 100:
+        return values
+    return np.concatenate([values[:1], np.where(stray, (before + after) / 2, value), values[-1:]])
 
 
 def _is_counter(values: Reals) -> bool:

@@ -40,8 +40,9 @@ class Exceptions:
         self._excursions: list[Excursion] = []
 
     def add(self, episode: Episode) -> bool:
-        """False if the episode is no rare excursion, and so is better learnt."""
-        after, until = episode.opened - 2 * self._memory.length, episode.ended
+        """False if the episode is no rare excursion that has passed, and so is better learnt."""
+        now, tick = self._memory.age, self._memory.length
+        after, until = episode.opened - 2 * tick, min(episode.ended, now)
         reach = {j: self._departure(j, after, until) for j in episode.channels}
         channels = sorted(reach, key=lambda j: -max(reach[j][:2]) / reach[j][2])
         below, above, width = reach[main := channels[0]]
@@ -51,7 +52,9 @@ class Exceptions:
         )
         if repeats >= 2 or not (self._views.facts[main].views and max(below, above) > 2 * width):
             return False
-        rise = tick = self._memory.length
+        if max(self._departure(main, now - 3 * tick, now)[:2]) > _LEAST_SHARE * max(below, above):
+            return False
+        rise = tick
         while (
             after + rise < until
             and max(self._departure(main, after, after + rise)[:2]) < max(below, above) / 2

@@ -129,15 +129,19 @@ class Experience:
             episode = self.episodes.recent[-1]
             standing = [span.channel for span in episode.spans if span.until == math.inf]
             episode.accepted = True
-            self._take_in(standing)
-            self._learn(self._close(), episode.channels, recurred=False)
+            if self._keeps_as_exception(episode):
+                # Only what is left of it is learnt.
+                self._close()
+                self._take_in(standing)
+            else:
+                self._take_in(standing)
+                self._learn(self._close(), episode.channels, recurred=False)
             self._note_harmless()
 
     def accept_past(self, episode: Episode) -> None:
         if not episode.accepted:
             episode.accepted = True
-            settled = self._memory.age > 3 * self._day and not any(s.stuck for s in episode.spans)
-            if settled and episode.worst > _FAR and self._exceptions.add(episode):
+            if self._keeps_as_exception(episode):
                 self._note_harmless()
                 self.refits.hasten()
                 return
@@ -146,6 +150,10 @@ class Experience:
             again = any(span.stuck and span.channel in stuck for e in earlier for span in e.spans)
             self._learn(episode, episode.channels, recurred=again)
             self._note_harmless()
+
+    def _keeps_as_exception(self, episode: Episode) -> bool:
+        settled = self._memory.age > 3 * self._day and not any(s.stuck for s in episode.spans)
+        return settled and episode.worst > _FAR and self._exceptions.add(episode)
 
     def _note_harmless(self) -> None:
         if not self.is_young:

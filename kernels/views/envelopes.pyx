@@ -15,7 +15,7 @@ MARGIN_SHARE = 0.25
 cdef double[SCALES] spans = SPANS
 cdef double margin_share = MARGIN_SHARE
 # A view that is wrong again within this many ticks was cleared too soon.
-cdef double RELAPSE = 24
+cdef double RELAPSE = 14
 cdef double LONGEST_HOLD = 200
 
 
@@ -116,13 +116,11 @@ cdef class Envelopes(Kernel):
         cdef View* view = self._view(at)
         cdef const Edge* edge
         for side in range(2):
-            for k in range(2, SCALES - 1):
-                edge = &view.edges[k][side]
-                mean = (2 * side - 1) * view.means[1]
-                if view.worst == 0 and mean > edge.seen + edge.margin / 2:
-                    view.excess, view.scale, view.side = 0.5, 1, side
-                    open_fault(view)
-                    return True
+            edge, mean = &view.edges[2][side], (2 * side - 1) * view.means[1]
+            if view.worst == 0 and mean > edge.seen + edge.margin / 4:
+                view.excess, view.scale, view.side, view.means[2] = 0.5, 1, side, view.means[1]
+                open_fault(view)
+                return True
         return False
 
     def reset(self, Py_ssize_t at):
@@ -159,7 +157,7 @@ cdef void open_fault(View* view) noexcept nogil:
 cdef bint follow_fault(View* view, double value) noexcept nogil:
     """True once the view has been right for long enough at a scale that can show the fault."""
     cdef int k, telling = 0, side = view.wrong_side > 0
-    cdef double sign = 2 * side - 1, hold
+    cdef double sign = 2 * side - 1, hold, margin
     cdef const Edge* edge
     view.worst = max(view.worst, view.excess)
     if view.excess > 1:
@@ -169,11 +167,13 @@ cdef bint follow_fault(View* view, double value) noexcept nogil:
             telling = k
             if sign * view.fault > view.edges[k][side].seen + room(view, k, side) / 2:
                 break
+    edge, margin = &view.edges[telling][side], room(view, telling, side)
+    # The plainer the fault, the less nearly normal the view need come to have left it.
+    margin /= 2 if sign * view.fault > edge.seen + 2 * margin else 8
     view.streak += 1
     view.streak_total += value
-    if (
-        sign * view.means[telling] > view.edges[telling][side].seen + room(view, telling, side) / 8
-        or -sign * view.means[telling]
+    if sign * view.means[telling] > edge.seen + margin or (
+        -sign * view.means[telling]
         > view.edges[telling][1 - side].seen + room(view, telling, 1 - side)
     ):
         view.weight = min(view.weight, 256) + view.streak

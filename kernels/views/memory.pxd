@@ -130,7 +130,7 @@ cdef class Memory(Kernel):
         return beyond
 
     cdef bint add(self, Screen screen, int64_t lost) noexcept nogil
-    cdef void close(self, double time) noexcept nogil
+    cdef void close(self, double time, double unspent) noexcept nogil
     cdef void _reopen(self) noexcept nogil
     cdef double read(self, Py_ssize_t at, Py_ssize_t j, int which) noexcept nogil
     cdef void _write(self, Py_ssize_t at, Py_ssize_t j, const double* values) noexcept nogil

@@ -86,11 +86,12 @@ cdef class Memory(Kernel):
         tick.age += step
         if not self.add_readings(screen.row) and tick.age + usual / 2 < tick.ends_at:
             return False
-        self.close(screen.time[0])
+        self.close(screen.time[0], (tick.ends_at - tick.age - usual) / tick.length)
         tick.ends_at = (floor((tick.age + usual / 2) / tick.length) + 1) * tick.length
         return True
 
-    cdef void close(self, double time) noexcept nogil:
+    cdef void close(self, double time, double unspent) noexcept nogil:
+        """`unspent` is above 0 for a tick that ends early, as a share of its length."""
         cdef OpenTick* tick = self.tick
         cdef Sums* sums
         cdef Stamp* stamp
@@ -114,6 +115,8 @@ cdef class Memory(Kernel):
                 values[LEVEL] = sums.total / sums.count - self.origin[j]
                 values[LOW], values[HIGH] = sums.low - self.origin[j], sums.high - self.origin[j]
                 values[ACTIVITY], values[SPIKE] = sums.moves / sums.count, sums.spike
+                # One leap among a few readings must not pass for a whole tick of them.
+                values[ACTIVITY] += max(unspent, 0) * (sums.usual_move - values[ACTIVITY])
                 values[LEAP] = sums.leap
             self._write(self.filled[0], j, values)
         self.filled[0] += 1

@@ -40,6 +40,7 @@ _WINDOWS = (2, 5, 16, 40, 80, 160, 1050)
 # A daily or weekly one keeps better time.
 _OVERDUE, _OVERDUE_DAILY = 3, 1.4
 _MOST_MODES = 4
+_QUIETER = 0.6
 _TAIL_POWER = 1.3
 # Lone spikes are judged only at a budget that is short beside the experience, and only in a signal
 # whose range is so many times that of its middle half. For normal noise that is 4.3.
@@ -60,8 +61,8 @@ _LEAST_WIDENING = (0, 0, 0, 0.2, 0.4)
 # By scale: the least margins, as shares of the signal's range.
 _FLOORS = {
     "range": (0.03, 0.03, 0.03, 0.03, 0.03),
-    "clock": (0.5, 0.2, 0.13, 0.13, 0.13),
-    "others": (0.2, 0.12, 0.03, 0.03, 0.03),
+    "clock": (0.5, 0.2, 0.13, 0.08, 0.08),
+    "others": (0.2, 0.07, 0.03, 0.03, 0.03),
 }
 # A relation that leaves much unexplained has causes that no channel shows, and they drift.
 _LOOSENESS = 0.9
@@ -148,6 +149,10 @@ class Chooser:
         envelope = self._envelope(values, name if name in _FACTORS else "range", floor)
         if envelope is None:
             return None
+        if name == "activity":
+            # Noise comes and goes by a factor, so it must fall by a large one.
+            floor = -_QUIETER * min(self.widening, 1) * envelope.seen[:, 0]
+            envelope.margin[:, 0] = np.maximum(envelope.margin[:, 0], floor)
         envelope.margin[:, ~np.array(_RANGES[name])] = np.inf
         envelope.margin[_SCALES.get(name, len(SPANS)) :] = np.inf
         return View(ViewFacts(name, "range", drift=envelope.step * envelope.drifts), envelope)

@@ -25,9 +25,10 @@ class History:
     patience: list[float]
     age: Reals
     phase: Reals
-    # By tick: its period, and whether it shows an accepted change that is there to stay.
+    # By tick: its period.
     period: Reals
-    lasting: Flags
+    # The stretches of ticks that show an accepted change which is there to stay.
+    lasting: list[slice]
     # A tick's usual length in the units of `age`, and a period's in ticks.
     tick: float
     period_ticks: int
@@ -89,6 +90,7 @@ def read_history(memory: Memory, armed_at: float, budget: float, pinned: bool) -
     waited = np.arange(periods) < periods - _WAITING_PERIODS
     young = anywhere(age <= youth(memory.timed, budget))
     joined = baseline | harmless | (waited & (not pinned))
+    edges = np.flatnonzero(np.diff(flags & FLAGS["lasting"], prepend=0, append=0))
     table, signals, patience = _trace(memory)
     return History(
         table=table,
@@ -97,7 +99,7 @@ def read_history(memory: Memory, armed_at: float, budget: float, pinned: bool) -
         age=age,
         phase=phase,
         period=period.astype(np.float64),
-        lasting=flags & FLAGS["lasting"] > 0,
+        lasting=[slice(*ends) for ends in edges.reshape(-1, 2).tolist()],
         tick=tick,
         period_ticks=period_ticks,
         in_days=memory.timed and period_ticks * tick > 0.45 * DAY,

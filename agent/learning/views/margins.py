@@ -16,6 +16,7 @@ _WIDTH, _TAIL, _WANDER = 0.35, 2.4, 2.0
 _LEAST_SPANS, _LEAST_PERIODS = 5, 3
 # A period is an upset if it lies this many margins beyond all but its neighbours.
 _UPSET = 3.0
+_LEAST_LASTING = 4
 # Unless vouched for, an envelope grows by at most so many margins, plus its drift.
 _FREE_GROWTH = 1.0
 _DRIFT, _ONWARD = 1.1, 8.0
@@ -65,11 +66,11 @@ def find_envelope(
     periods = history.period[known].astype(np.intp)
     counts = np.bincount(periods, minlength=history.periods)
     levels = np.bincount(periods, values[known], history.periods) / np.maximum(counts, 1)
-    if history.lasting.any():
+    for stretch in history.lasting:
         # The slowest means have yet to reach an accepted level.
-        lasting = np.bincount(periods, history.lasting[known], history.periods) > counts / 2
-        both = np.stack([-levels, levels], axis=-1)[lasting, None]
-        reached[lasting] = np.maximum(reached[lasting], both)
+        if len(shown := values[stretch][known[stretch]]) >= _LEAST_LASTING:
+            period = int(history.period[stretch][known[stretch]][-1])
+            reached[period] = np.maximum(reached[period], np.array([-1, 1]) * shown.mean())
     vouched = present & history.vouched
     if vouched.sum() < _LEAST_PERIODS:
         vouched = present

@@ -57,7 +57,9 @@ class Model:
             upper.append([limit**2 for limit in above])
             lower.append([limit**2 for limit in below])
             if not lane.partners:
-                unheeded[lane.channel] = is_irregular(lane)
+                unheeded[lane.channel] = not self.describes(lane.channel) or (
+                    followed and reach > 1
+                )
         self.charts.put(upper=upper, lower=lower)
         stuck_after = [self._stuck_after(channel, sharers, reach) for channel in facts.channels]
         self.watch.put(stuck_after=stuck_after, unheeded=unheeded)

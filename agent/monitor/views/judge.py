@@ -29,6 +29,8 @@ _DRIFT_REACH = 2.5
 # The excess from which a level that a channel has jumped to is wrong in itself.
 _NEW_LEVEL = 0.15
 _QUICK_GRACE = 3
+# The signals that show a move, and are back to normal once it has been made.
+_MOVES = ("swing", "leap")
 
 
 @dataclass
@@ -155,7 +157,7 @@ class ViewJudge:
             told_excess=max(excess, told_excess * relapsed),
             recent=excess,
             relapsed=relapsed,
-            sudden=evidence["chart"].startswith(("swing", "leap")),
+            sudden=evidence["chart"].startswith(_MOVES),
             finding=finding,
             evidence=evidence,
             owed=True,
@@ -201,7 +203,7 @@ class ViewJudge:
                     wrong = [at]
             if not wrong and self._model.views.ticks - deviation.born < _PASSING / 2:
                 return None
-        if wrong and not self._has_drifted(deviation, wrong):
+        if wrong and not self._has_drifted(deviation):
             excess = abs(kernel.excess)
             leapt = (
                 excess > _LEAP * max(deviation.recent, 0.75 * deviation.told_excess)
@@ -228,10 +230,21 @@ class ViewJudge:
             return None
         if self._model.views.ticks - deviation.born > _PASSING / 2:
             self._recovered[channel] = (self._model.views.ticks, deviation.told_excess)
+        if not wrong:
+            self._release_lesser(deviation)
         self.dismiss([channel], leaning=not wrong and not deviation.finding.partners)
         if wrong:
             self.drifted.append(channel)
         return Ending(channel, deviation.home_level, "settled" if wrong or stayed else "recovered")
+
+    def _release_lesser(self, main: Deviation) -> None:
+        """Once a fault has ended in one channel, what is left of it in others need not fade."""
+        for channel, other in self._deviations.items():
+            if abs(other.born - main.born) <= _RELAPSE and not other.relapsed:
+                envelopes = self._model.views.channels[channel].envelopes
+                if all(envelopes.excess(at) < 1 for at in self._wrong(channel)):
+                    for at in self._wrong(channel):
+                        envelopes.reset(at)
 
     def _has_stayed(self, deviation: Deviation) -> bool:
         finding, level = deviation.finding, self.level(deviation.finding.channel)
@@ -259,30 +272,37 @@ class ViewJudge:
                 e for e, other in ended if (other.signal, other.kind) == (view.signal, view.kind)
             ]
             spoken = bool(idle) and max(kin, default=0.0) >= worst / 2
-            spoken |= passing and any(e >= worst and other.kind == "range" for e, other in ended)
+            showing = not idle and envelopes.excess(at) > 1 and envelopes.furthest(at)[0] <= 4
+            spoken |= (
+                passing
+                and not showing
+                and any(
+                    e >= worst and other.kind == "range" and other.signal not in _MOVES
+                    for e, other in ended
+                )
+            )
             if worst and ((spoken and not deviation.relapsed) or idle > _FORGOTTEN):
                 envelopes.reset(at)
 
-    def _has_drifted(self, deviation: Deviation, wrong: list[int]) -> bool:
-        """Whether every view that is out has gone no further than its usual drift could take it."""
+    def _has_drifted(self, deviation: Deviation) -> bool:
+        """Whether it has waited its time, and all that is out could have drifted there."""
+        model = self._model
+        ticks = model.views.ticks - deviation.born
+        waited = model.spell and (ticks >= model.spell or ticks * model.tick > self.budget / 30)
+        # Beside a fault, a slow move is that fault's doing.
+        return bool(waited) and all(map(self._is_near, self._deviations.values()))
+
+    def _is_near(self, deviation: Deviation) -> bool:
         channel, model = deviation.finding.channel, self._model
-        ticks, envelopes = (
-            model.views.ticks - deviation.born,
-            model.views.channels[channel].envelopes,
-        )
-        periods = 2 * ticks / (model.spell or math.inf)
-        waited = model.spell and (periods >= 2 or ticks * model.tick > self.budget / 30)
+        envelopes = model.views.channels[channel].envelopes
+        periods = 2 * (model.views.ticks - deviation.born) / model.spell
         reach = _DRIFT_REACH * math.sqrt(min(periods, 8) + 3)
-
-        def is_near(at: int) -> bool:
+        for at in self._wrong(channel):
+            worst, drift = envelopes.status(at)[0], model.facts[channel].views[at].drift
             # A short budget narrows the margins, but makes no fault of what the usual ones hold.
-            drift = model.facts[channel].views[at].drift
-            worst = envelopes.status(at)[0]
-            return (
-                worst * model.widening < 0.9 or worst * envelopes.furthest(at)[4] <= reach * drift
-            )
-
-        return bool(waited) and all(map(is_near, wrong))
+            if worst * model.widening >= 0.9 and worst * envelopes.furthest(at)[4] > reach * drift:
+                return False
+        return True
 
     def dismiss(self, channels: Collection[int], leaning: bool = True) -> None:
         """Ends the channels' concerns. With `leaning`, also what they did to others' views."""
@@ -332,7 +352,8 @@ class ViewJudge:
         findings[1:] = sorted(findings[1:], key=lambda finding: -self.blame(finding.channel))
         if findings[0].partners:
             self._put_rarest_first(findings)
-        return findings, owed[0].evidence
+        first = self._deviations.get(findings[0].channel)
+        return findings, (first or owed[0]).evidence
 
     def _put_rarest_first(self, findings: list[Finding]) -> None:
         """Of a broken relation's members, one at a level between its usual ones is the culprit."""

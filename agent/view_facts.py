@@ -11,6 +11,8 @@ LONGEST_TICK = 600.0
 TICKS_IN_BUDGET = 90 * DAY / LONGEST_TICK
 # Ticks are merged in pairs once there are so many.
 MERGE_AT = 512
+# The most ticks from one refit to the next: two weeks of the longest.
+REFIT_TICKS = 2016
 # With fewer ticks, a channel has no views yet.
 LEAST_TICKS = 48
 

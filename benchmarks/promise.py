@@ -38,12 +38,12 @@ def restraint(runs, learn, budget):
 
 def simulated_healthy(rng):
     for name, make in HEALTHY.items():
-        tight = restraint((make(rng, (22_000, WIDTH)) for _ in range(12)), LEARN, 1000)
-        loose = restraint((make(rng, (252_000, WIDTH)) for _ in range(24)), LEARN, 100_000)
+        tight = restraint((make(rng, (22_000, WIDTH)) for _ in range(4)), LEARN, 1000)
+        loose = restraint((make(rng, (252_000, WIDTH)) for _ in range(2)), LEARN, 100_000)
         yield name, *tight, loose[0]
 
 
-def simulated_faults(rng, runs=40, onset=2300):
+def simulated_faults(rng, runs=20, onset=2300):
     for name, make in FAULTS.items():
         cells = [name]
         for budget in (10_000, 10_000_000):

@@ -6,9 +6,10 @@ import msgpack
 
 from tocsin.agent.monitor.views.model import ViewModel
 from tocsin.agent.stored import Saved
+from tocsin.agent.view_facts import REFIT_TICKS
 
 # Ticks between refits: as many as there have been, within these bounds.
-_SOONEST, _LATEST = 256, 2016
+_SOONEST, _LATEST = 256, REFIT_TICKS
 # Without times the bound is in rows too, lest fitting cost more than watching.
 _LATEST_ROWS = 1 << 20
 # The time that a fit gets before rows wait for it.

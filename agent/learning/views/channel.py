@@ -56,8 +56,6 @@ _FACTORS = {
     "clock": (1, 1, 0.8, 0.8, 0.8),
     "others": (1.5, 1.8, 1.4, 1.4, 1.4),
 }
-# By scale: how far a tight budget may narrow them. Slow means have had few chances to show more.
-_LEAST_WIDENING = (0, 0, 0, 0.2, 0.4)
 # By scale: the least margins, as shares of the signal's range.
 _FLOORS = {
     "range": (0.03, 0.03, 0.03, 0.03, 0.03),
@@ -122,7 +120,7 @@ class Chooser:
         return views
 
     def _envelope(self, values: Reals, kind: str, floor: Reals) -> Envelope | None:
-        widening = np.maximum(self.widening, _LEAST_WIDENING) * _FACTORS[kind]
+        widening = self.widening * np.array(_FACTORS[kind])
         return find_envelope(
             values, self.history, widening, floor, min(self.widening, 1) ** _TAIL_POWER
         )

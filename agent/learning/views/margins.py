@@ -1,11 +1,14 @@
 """From a view's past to its envelope: how far it has gone, and how much further it may."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tocsin.agent.learning.arrays import Flags, Reals
+from tocsin.agent.learning.arrays import Counts, Flags, Reals
 from tocsin.agent.learning.views.history import History
+from tocsin.agent.view_facts import REFIT_TICKS
 from tocsin.kernels.views.envelopes import SPANS, extremes
 
 # A margin is the sum of: a share of the envelope's width; a multiple of the distance from the
@@ -17,6 +20,7 @@ _LEAST_SPANS, _LEAST_PERIODS = 5, 3
 # A period is an upset if it lies this many margins beyond all but its neighbours.
 _UPSET = 3.0
 _LEAST_LASTING = 4
+_FEW_SPANS = 3
 # Unless vouched for, an envelope grows by at most so many margins, plus its drift.
 _FREE_GROWTH = 1.0
 _DRIFT, _ONWARD = 1.1, 8.0
@@ -46,6 +50,24 @@ class Envelope:
         return [[list(map(float, side)) for side in scale] for scale in table.tolist()]
 
 
+class _Past(NamedTuple):
+    """All but `means` are by period."""
+
+    reached: Reals
+    means: list[float]
+    present: Flags
+    counts: Counts
+    levels: Reals
+
+
+class _Drift(NamedTuple):
+    """How far the level moves from period to period, and the shares that stay and that go on."""
+
+    step: float
+    persistence: float
+    onward: float
+
+
 def find_envelope(
     values: Reals, history: History, widening: Reals, floor: Reals, tail_share: float
 ) -> Envelope | None:
@@ -53,12 +75,45 @@ def find_envelope(
 
     `tail_share` falls below 1 where the budget is too short to meet a long tail.
     """
+    if (past := _read_past(values, history, floor)) is None:
+        return None
+    reached, present = past.reached, past.present
+    vouched = present & history.vouched
+    if vouched.sum() < _LEAST_PERIODS:
+        vouched = present
+    drift = _find_drift(past.levels[vouched & (past.counts > past.counts.max() / 4)], history)
+    usual = _without_exceptions(reached, present, history, floor[:, None])
+    free = usual[vouched].max(axis=0) + _FREE_GROWTH * _margin(usual[vouched])[1]
+    cap = np.maximum(reached[vouched].max(axis=0), free) + _allowance(drift, vouched, history)
+    seen = np.minimum(reached[present].max(axis=0), cap)
+    usually, margin = _margin(np.minimum(usual[present], cap), tail_share)
+    margin += _EXCEPTION_MARGIN * tail_share * (seen - usually)
+    looks = past.counts[present].sum() / np.array(SPANS)
+    # A mean that has run its span only a few times has not shown how far it can go.
+    widening = widening * (1 + _FEW_SPANS / looks)
+    margin = widening[:, None] * margin + _wander(drift, widening)[:, None]
+    margin = np.maximum(margin, floor[:, None])
+    margin[looks < _LEAST_SPANS * (1 if history.in_days else 2)] = np.inf
+    return Envelope(
+        means=past.means,
+        seen=seen,
+        margin=margin,
+        cap=cap,
+        waiting=reached[~history.joined].max(axis=0, initial=-np.inf),
+        reached=reached,
+        size=float(usually[0].sum()),
+        step=drift.step,
+        drifts=drift.persistence > 0.4,
+    )
+
+
+def _read_past(values: Reals, history: History, floor: Reals) -> _Past | None:
     known = ~np.isnan(values)
     reached, means = _extremes(values, known, history)
     present = history.joined & (reached[:, 0, 0] > -np.inf)
     if present.sum() < _LEAST_PERIODS:
         return None
-    upsets = find_upsets(reached, present, history, floor[:3, None])
+    upsets = _find_upsets(reached, present, history, floor[:3, None])
     if upsets.any():
         values = np.where(history.of_ticks(upsets), np.nan, values)
         known, present = ~np.isnan(values), present & ~upsets
@@ -71,47 +126,22 @@ def find_envelope(
         if len(shown := values[stretch][known[stretch]]) >= _LEAST_LASTING:
             period = int(history.period[stretch][known[stretch]][-1])
             reached[period] = np.maximum(reached[period], np.array([-1, 1]) * shown.mean())
-    vouched = present & history.vouched
-    if vouched.sum() < _LEAST_PERIODS:
-        vouched = present
-    step, persistence = _drift(levels, vouched & (counts > counts.max() / 4))
-    since = (history.age[-1] - history.age[history.of_ticks(vouched)][-1]) / history.tick
-    periods = (since + min(history.age[-1] / history.tick, 2016)) / history.period_ticks
-    allowance = _DRIFT * (1 + persistence) * step * np.sqrt(periods)
-    # Over days, drift is the weather's and comes back. Over less, it may go on as it began.
-    onward = 0.0 if history.in_days else _ONWARD * persistence**4
-    allowance += onward / _ONWARD * step * periods
-    usual = _without_exceptions(reached, present, history, floor[:, None])
-    cap = (
-        np.maximum(
-            reached[vouched].max(axis=0),
-            usual[vouched].max(axis=0) + _FREE_GROWTH * _margin(usual[vouched])[1],
-        )
-        + allowance
-    )
-    seen = np.minimum(reached[present].max(axis=0), cap)
-    usually, margin = _margin(np.minimum(usual[present], cap), tail_share)
-    margin += _EXCEPTION_MARGIN * tail_share * (seen - usually)
-    # Drift does not wait for a long budget to show.
-    wander = step * np.maximum(
-        _WANDER * (0.3 * widening + persistence * np.maximum(widening, persistence)), onward
-    )
-    margin = np.maximum(widening[:, None] * margin + wander[:, None], floor[:, None])
-    margin[
-        _LEAST_SPANS * (1 if history.in_days else 2) * np.array(SPANS) > counts[present].sum()
-    ] = np.inf
-    waiting = reached[~history.joined].max(axis=0, initial=-np.inf)
-    return Envelope(
-        means,
-        seen,
-        margin,
-        cap,
-        waiting,
-        reached,
-        float(usually[0].sum()),
-        step,
-        persistence > 0.4,
-    )
+    return _Past(reached, means, present, counts, levels)
+
+
+def _allowance(drift: _Drift, vouched: Flags, history: History) -> float:
+    """How far drift may have gone since the last vouched period, by the time of the next refit."""
+    since = history.age[-1] - history.age[history.of_ticks(vouched)][-1]
+    ticks = since / history.tick + min(history.age[-1] / history.tick, REFIT_TICKS)
+    periods = float(ticks) / history.period_ticks
+    walk = _DRIFT * (1 + drift.persistence) * math.sqrt(periods)
+    return drift.step * (walk + drift.onward * periods)
+
+
+def _wander(drift: _Drift, widening: Reals) -> Reals:
+    """Drift does not wait for a long budget to show, so a short one narrows this part less."""
+    lasting = drift.persistence * np.maximum(widening, drift.persistence)
+    return drift.step * np.maximum(_WANDER * (0.3 * widening + lasting), _ONWARD * drift.onward)
 
 
 def _without_exceptions(reached: Reals, present: Flags, history: History, floor: Reals) -> Reals:
@@ -127,7 +157,7 @@ def _without_exceptions(reached: Reals, present: Flags, history: History, floor:
     return np.where(exception, np.minimum(reached, others), reached)
 
 
-def find_upsets(reached: Reals, present: Flags, history: History, floor: Reals) -> Flags:
+def _find_upsets(reached: Reals, present: Flags, history: History, floor: Reals) -> Flags:
     """The periods of one excursion in the baseline, far beyond all else at a quick scale."""
     upsets = np.zeros(len(present), bool)
     if present.sum() < 8 or not history.unjudged.any():
@@ -165,12 +195,12 @@ def _margin(reached: Reals, tail_share: float = 1.0) -> tuple[Reals, Reals]:
     return seen, (_WIDTH * seen.sum(axis=-1, keepdims=True) + _TAIL * tail_share * tail)
 
 
-def _drift(levels: Reals, known: Flags) -> tuple[float, float]:
-    """How far the level moves from period to period, and how much of that stays, from 0 to 1."""
-    levels = levels[known]
+def _find_drift(levels: Reals, history: History) -> _Drift:
     if len(levels) < 4 or not (variance := levels.var()):
-        return 0.0, 0.0
+        return _Drift(0.0, 0.0, 0.0)
     moves = np.abs(np.diff(levels))
     # A move to an accepted level is no drift.
     square = float(np.mean(np.minimum(moves, 4 * np.sort(moves)[len(moves) // 2]) ** 2))
-    return square**0.5, max(1 - float(np.mean(moves**2) / (2 * variance)), 0.0)
+    persistence = max(1 - float(np.mean(moves**2) / (2 * variance)), 0.0)
+    # Over days, drift is the weather's and comes back. Over less, it may go on as it began.
+    return _Drift(math.sqrt(square), persistence, 0.0 if history.in_days else persistence**4)

@@ -4,10 +4,11 @@ import numpy as np
 
 from tocsin.agent.learning.views.channel import View
 from tocsin.agent.learning.views.history import History
+from tocsin.agent.view_facts import REFIT_TICKS
 from tocsin.kernels.views.memory import CAPACITY
 
 # The ticks to leave free for what comes before the next refit.
-_ROOM = 2100
+_ROOM = REFIT_TICKS + 84
 
 
 def spare_spans(history: History, views: list[View]) -> list[tuple[float, float]]:

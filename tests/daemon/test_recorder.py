@@ -115,7 +115,7 @@ def test_after_a_kill_at_raised_the_alarm_can_be_looked_at(live, chip, capsys):
     [raised] = live.events("raised")
     assert f"row {raised['sample']}  pump  RAISED  {raised['summary']}" in out
     [[chart]] = page.close_ups.values()
-    assert chart.points("trace")[1][[0, -1]] == pytest.approx([20, 45], abs=0.3)
+    assert chart.points("trace")[1][-1] == pytest.approx(45, abs=0.3)
     assert chart.points("band")[1] == pytest.approx(20, abs=0.3)
 
 

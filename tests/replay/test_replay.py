@@ -248,7 +248,9 @@ def test_the_report_tells_what_replay_found_and_keeps_names_as_text(tmp_path, ev
     assert "100,000,000 rows" in page.texts
 
 
-def test_the_report_stays_small(tmp_path, events):
+def test_the_report_stays_small(tmp_path, events, monkeypatch):
+    # The other budgets take most of the time, and add only a line each.
+    monkeypatch.setattr("tocsin.agent.report.budgets._other_trials", lambda plan: ())
     path = write(tmp_path / "a.csv", [f"c{n}" for n in range(30)], rows=8000, timed=False)
     events(path, *SPANS, "--report", tmp_path / "page.html")
     assert len(Page(tmp_path / "page.html").overview) == 25

@@ -46,7 +46,7 @@ def four_faults():
 
 
 def test_alarms_close_together_each_have_a_marker_and_a_close_up(report, tmp_path):
-    page, alarms = report(four_faults(), "--learn", "3000", "--false-alarm-every", "1e7")
+    page, alarms = report(four_faults(), "--learn", "3000", "--false-alarm-every", "1e5")
     assert [alarm["channels"][0]["name"] for alarm in alarms] == list("abcd")
     assert page.links == [f"#{anchor}" for anchor in page.close_ups]
     assert re.findall(r"--line:(\d)", (tmp_path / "page.html").read_text()) == list("0123")
@@ -65,7 +65,7 @@ def test_alarms_close_together_each_have_a_marker_and_a_close_up(report, tmp_pat
 
 def test_alarms_beyond_the_bound_are_counted(report, monkeypatch):
     monkeypatch.setattr(story, "MOST_ALARMS", 3)
-    page, _ = report(four_faults(), "--learn", "3000", "--false-alarm-every", "1e7")
+    page, _ = report(four_faults(), "--learn", "3000", "--false-alarm-every", "1e5")
     assert len(page.close_ups) == 3
     assert "1 more events follow; the terminal lists them all." in page.texts
 

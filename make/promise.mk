@@ -1,4 +1,4 @@
-.PHONY: promise machines bench-learning
+.PHONY: promise machines recorded bench-learning
 
 promise: build ## Measure false alarms and delays (DATA=folder adds the public recordings)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/promise.py $(DATA)
@@ -8,3 +8,6 @@ machines: build $(VENV)/.extra-peers ## False alarms and faults told on simulate
 
 bench-learning: build ## A year at 1 Hz: memory, saved state, and the cost of each refit
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/learning.py
+
+recorded: build ## The same on long recordings, with planted faults (DATA=folder)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/recorded.py $(DATA)

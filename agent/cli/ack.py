@@ -1,11 +1,5 @@
-"""`tocsin ack`: accepts a monitor's present readings as normal."""
+"""`tocsin ack`: another name for `tocsin accept`."""
 
-import argparse
+from tocsin.agent.cli.accept import add_arguments, run
 
-from tocsin.agent.cli.order import add_monitor_arguments, send_order
-
-add_arguments = add_monitor_arguments
-
-
-def run(options: argparse.Namespace) -> int:
-    return send_order(options, "ack")
+__all__ = ["add_arguments", "run"]

@@ -3,9 +3,11 @@
 import argparse
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from tocsin.agent.cli.readings import format_readings
+from tocsin.agent.cli.reload_cost import reload_cost
 from tocsin.agent.config.load import Config, load_config
 from tocsin.agent.config.option import add_config_option, add_wait_option
 from tocsin.agent.config.per_device import for_devices
@@ -45,6 +47,10 @@ def run(options: argparse.Namespace) -> int:
 
 def _outcomes(config: Config, options: argparse.Namespace) -> Iterator[Outcome]:
     yield True, [f"{config.path} is valid", *_overview(config)]
+    # Without a daemon that answers, there is nothing to reload.
+    with suppress(OSError, InputError):
+        running = ask(config.state_dir, command="learnt")
+        yield True, ["on a reload of the running daemon", *reload_cost(config, running)]
     if options.broker:
         yield _try_broker(config)
     if options.sensors:

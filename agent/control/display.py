@@ -20,6 +20,11 @@ _PHASES = {
     "alarm": ("ALARM", _BAD),
     "failed": ("FAILED", _BAD),
 }
+_STATUSES = {
+    "alarm": ("ALARM", _BAD),
+    "learning": ("learning", "cyan"),
+    "unwatched": ("unwatched", _DOUBTFUL),
+}
 
 
 def display(status: dict[str, Any]) -> Group:
@@ -56,13 +61,20 @@ def _gateway(status: dict[str, Any]) -> Iterator[Text]:
 
 def _monitor(name: str, monitor: dict[str, Any]) -> Iterator[Text]:
     phase = monitor["phase"]
-    yield _line(f"monitor {name}: ", *_PHASES[phase], ", muted" if monitor.get("muted") else "")
-    yield from (_line("  ", note, _DOUBTFUL) for note in monitor["notes"])
+    until = f" until {monitor['muted_until']}" if monitor.get("muted_until") else ""
+    muted = f", muted{until}" if monitor.get("muted") else ""
+    yield _line(f"monitor {name}: ", *_PHASES[phase], muted)
+    warnings = [warning["message"] for warning in monitor.get("warnings", [])]
+    for note in dict.fromkeys([*monitor["notes"], *warnings]):
+        yield _line("  ", note, _DOUBTFUL)
     if "rows" not in monitor:
         return
     if alarm := monitor["alarm"]:
         since = alarm["time"] or f"row {alarm['sample']:,}"
         yield _line("  ", alarm["summary"], _BAD, f" (raised at {since})")
+    if seen := monitor.get("seen"):
+        at = f" at {seen['time']}" if seen["time"] else ""
+        yield _line(f"  seen by {seen['by'] or 'someone'}{at}")
     if monitor["progress"] < 1:
         yield _line(f"  baseline  {_bar(monitor['progress'])}, {monitor['rows']:,} rows seen")
     elif phase != "fitting":
@@ -72,15 +84,22 @@ def _monitor(name: str, monitor: dict[str, Any]) -> Iterator[Text]:
             f"  rows: {monitor['rows']:,}; alarms: {monitor['alarms']:,}, "
             f"where chance alone would give {monitor['expected_alarms']:.2g} at most"
         )
-    yield from _channels(monitor["channels"])
+    worst = [channel["name"] for channel in alarm["channels"]] if alarm else []
+    yield from _channels({name: monitor["channels"][name] for name in worst} | monitor["channels"])
 
 
 def _channels(channels: dict[str, Any]) -> Iterator[Text]:
     width = max(map(len, channels), default=0)
+    unit_width = max((len(channel.get("unit") or "") for channel in channels.values()), default=0)
     for name, channel in channels.items():
         value = "-" if channel["value"] is None else f"{channel['value']:.6g}"
-        style = _GOOD if channel["health"] == "ok" else _BAD
-        yield _line(f"  {name:<{width}} {value:>12}  ", channel["health"], style)
+        unit = f" {channel.get('unit') or '':<{unit_width}}" if unit_width else ""
+        word, style = _STATUSES.get(channel.get("status"), ("", _GOOD))
+        if channel["health"] != "ok":
+            word, style = ", ".join(filter(None, [word, channel["health"]])), _BAD
+        band = channel.get("expected")
+        usual = f"  (expected {band['low']:.15g} to {band['high']:.15g})" if band else ""
+        yield _line(f"  {name:<{width}} {value:>12}{unit}  ", word or "ok", style, usual)
 
 
 def _source(name: str, source: dict[str, Any]) -> Iterator[Text]:

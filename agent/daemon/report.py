@@ -1,4 +1,4 @@
-"""What the daemon says of itself, to `tocsin status` and to systemd."""
+"""What the daemon says of itself, to `tocsin status`, `tocsin history` and to systemd."""
 
 import os
 from collections import Counter
@@ -17,7 +17,7 @@ from tocsin.agent.sampling.sampler import Sampler
 def report(
     config: Config, runners: Mapping[str, Runner], sampler: Sampler, outlet: Outlet
 ) -> dict[str, Any]:
-    waiting = sampler.waiting()
+    waiting, units = sampler.waiting(), sampler.units()
     return {
         "schema": SCHEMA,
         "version": __version__,
@@ -27,7 +27,7 @@ def report(
         "boot_id": boot_id(),
         "mqtt": outlet.status(),
         "sources": sampler.health(),
-        "monitors": {name: _monitor(each, waiting.get(name)) for name, each in runners.items()},
+        "monitors": {n: _monitor(each, waiting.get(n), units) for n, each in runners.items()},
     }
 
 
@@ -35,8 +35,13 @@ def headline(phases: Iterable[str]) -> str:
     return ", ".join(f"{count} {phase}" for phase, count in sorted(Counter(phases).items()))
 
 
-def _monitor(runner: Runner, waiting: str | None) -> dict[str, Any]:
-    state = runner.pipeline.state() if runner.pipeline else None
+def history(runners: Iterable[Runner]) -> dict[str, Any]:
+    records = {r.name: r.pipeline.history.records if r.pipeline else [] for r in runners}
+    return {"schema": SCHEMA, "monitors": records}
+
+
+def _monitor(runner: Runner, waiting: str | None, units: Mapping[str, str]) -> dict[str, Any]:
+    state = runner.state(units)
     unsaved = runner.file.problem and f"cannot save its state: {runner.file.problem}"
     notes = [runner.failure, runner.problem, waiting, unsaved]
     return (state or {}) | {

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import msgpack
@@ -115,11 +115,38 @@ class Runner:
         except InputError as error:
             self._fail(error)
 
-    def apply(self, change: Callable[[Pipeline], list[Event]]) -> None:
-        """A change that no row caused is always saved."""
+    def started(self) -> Pipeline:
         if self.pipeline is None:
             raise InputError(self.failure or f"monitor {self.name} has had no rows yet")
-        self._hand_on(change(self.pipeline), always_save=True)
+        return self.pipeline
+
+    def apply(self, change: Callable[[Pipeline], list[Event]]) -> None:
+        """A change that no row caused is always saved."""
+        self._hand_on(change(self.started()), always_save=True)
+
+    def state(self, units: Mapping[str, str]) -> dict[str, Any] | None:
+        """`units` are the sources' own, which the config overrides."""
+        if self.pipeline is None:
+            return None
+        state = self.pipeline.state()
+        for name, channel in state["channels"].items():
+            channel["unit"] = channel["unit"] or units.get(name) or None
+        if self.file.problem:
+            message = f"cannot save its state: {self.file.problem}"
+            state["warnings"].append({"code": "unsaved", "message": message})
+        return state
+
+    def learnt(self) -> dict[str, Any]:
+        """What `tocsin check` needs to tell the cost of a reload."""
+        pipeline = self.started()
+        channels = pipeline.state()["channels"]
+        return {
+            "written": self._written,
+            "channels": pipeline.names,
+            "learnt": pipeline.learnt,
+            "in_alarm": [name for name in pipeline.names if channels[name]["status"] == "alarm"],
+            "plays": self._plays_recording(),
+        }
 
     def reconfigure(self, config: Config) -> None:
         self.settings = config.monitors[self.name]
@@ -135,13 +162,13 @@ class Runner:
         if not self._outdated:
             self._written = config.written[self.name]
 
-    def tend(self) -> dict[str, Any] | None:
+    def tend(self, units: Mapping[str, str]) -> dict[str, Any] | None:
         """The chores of every few seconds. Returns the monitor's state."""
         if self.pipeline is None:
             return None
         self.pipeline.trust_clock(self._plays_recording() or clock_trusted())
-        state = self.pipeline.state()
-        if self._save_schedule.due(state["rows"], state["progress"]):
+        state = self.state(units)
+        if state and self._save_schedule.due(state["rows"], state["progress"]):
             self._hand_on([], always_save=True)
         if self._recorder:
             self._recorder.flush()
@@ -204,10 +231,17 @@ class Runner:
     def _rebuild(self, columns: Sequence[str]) -> Pipeline:
         salt = os.urandom(12).hex()
         pipeline = Pipeline(self.settings, columns, self._config.device, salt)
+        if (old := self.pipeline) and not self._plays_recording() and pipeline.can_carry_on(old):
+            log.info("%s: its channels have changed; keeping what it knows of the rest", self.name)
+            events = pipeline.carry_on(old)
+            self._outdated, self._written = False, self._config.written[self.name]
+            self._use(pipeline, columns, salt)
+            self._hand_on(events, always_save=True)
+            return pipeline
         if self.pipeline is not None:
             log.warning("%s: its channels or settings have changed; learning afresh", self.name)
             # This clears any alarm, which nothing else now could.
-            self.apply(Pipeline.relearn)
+            self.apply(lambda old: old.relearn(by="the config"))
             pipeline.succeed(self.pipeline)
         self._outdated, self.problem = False, None
         self._written = self._config.written[self.name]

@@ -10,14 +10,15 @@ from typing import Any
 
 from tocsin import __version__
 from tocsin.agent.config.load import Config, load_config
+from tocsin.agent.config_table import as_text
 from tocsin.agent.control.server import ControlServer
 from tocsin.agent.daemon.devices import Devices
 from tocsin.agent.daemon.fitting import Fitting
 from tocsin.agent.daemon.footprint import release_memory
 from tocsin.agent.daemon.notify import Notifier
-from tocsin.agent.daemon.orders import obey, read_order
+from tocsin.agent.daemon.orders import find_runner, obey, read_order
 from tocsin.agent.daemon.outlet import Outlet, open_outlet
-from tocsin.agent.daemon.report import headline, report
+from tocsin.agent.daemon.report import headline, history, report
 from tocsin.agent.daemon.runner import Runner
 from tocsin.agent.daemon.vetting import vet_monitor
 from tocsin.agent.event_loop import Loop
@@ -149,9 +150,9 @@ class Daemon:
             )
 
     def _do_chores(self, now: float) -> None:
-        phases = []
+        phases, units = [], self._sampler.units()
         for name, runner in self._runners.items():
-            state = runner.tend()
+            state = runner.tend(units)
             phases.append(runner.phase(state))
             if state is not None:
                 self._outlet.update(name, state)
@@ -177,7 +178,7 @@ class Daemon:
 
     def _obey(self, command: Command) -> None:
         try:
-            obey(command, self._runners)
+            obey(replace(command, by=command.by or "MQTT"), self._runners)
         except InputError as error:
             self._outlet.answer(command, str(error))
         else:
@@ -190,6 +191,13 @@ class Daemon:
                 "uptime": round(time.monotonic() - self._started, 1),
                 "reload_problem": self._reload_problem,
             }
+        if request.get("command") == "learnt":
+            going = {name: each.learnt() for name, each in self._runners.items() if each.pipeline}
+            return {"monitors": going, "channels": self._sampler.channels()}
+        if request.get("command") == "history":
+            name = request.get("monitor")
+            names = self._runners if name is None else [as_text(name)]
+            return history(find_runner(each, self._runners) for each in names)
         self._chores_due = 0.0
         return {"message": obey(read_order(request, self._runners), self._runners)}
 

@@ -1,8 +1,8 @@
 """The alarm's life: raised, changed and cleared, from the concerns of a judge."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
-from tocsin.agent.monitor.judge import Concern, Judge
+from tocsin.agent.monitor.judge import Concern, Ending, Judge
 from tocsin.agent.monitor.notices import alarm_notice, cleared_notice
 from tocsin.agent.monitor.wording import Notice
 from tocsin.agent.stored import Saved
@@ -36,11 +36,6 @@ class Alarm:
         self._named: set[int] = set()
         judge.follow_alarm(False)
 
-    def channels(self) -> list[Notice]:
-        """The channels that keep the alarm up now, whether or not an event named them."""
-        findings = {c.finding.channel: c.finding for c in reversed(self._judge.concerns())}
-        return [finding.entry(self._names) for finding in reversed(findings.values())]
-
     def step(self, rows: int) -> list[Notice]:
         """Decides on the row just scored, the `rows`th."""
         spoke_at = None if self.notice is None else self._spoke_at
@@ -56,11 +51,23 @@ class Alarm:
         """Takes the present readings as normal."""
         if self.notice is None:
             return []
-        for channel, level, outcome in self._judge.accept():
-            self._involved[channel] = (level, outcome)
+        self.note_endings(self._judge.accept())
         notice = self._clear()
         self._judge.follow_alarm(False)
         return [notice]
+
+    def note_endings(self, endings: Iterable[Ending]) -> None:
+        """Concerns that were ended from outside, while others keep the alarm up."""
+        for channel, level, outcome in endings:
+            self._involved[channel] = (level, outcome)
+
+    def abandon(self, outcome: str) -> list[Notice]:
+        """Ends the alarm without taking anything as normal, as its model is going."""
+        if self.notice is None:
+            return []
+        concerns = self._judge.concerns()
+        self.note_endings(Ending(c.finding.channel, c.home_level, outcome) for c in concerns)
+        return [self._clear()]
 
     def _speak(self, rows: int) -> Notice | None:
         concerns = self._judge.concerns()
@@ -109,8 +116,12 @@ class Alarm:
             self._names[channel]: (*self._judge.levels(channel, level), outcome)
             for channel, (level, outcome) in self._involved.items()
         }
-        self.notice, self._involved, self._named = None, {}, set()
+        self.withdraw()
         return cleared_notice(endings)
+
+    def withdraw(self) -> None:
+        """Ends the alarm without a word."""
+        self.notice, self._involved, self._named = None, {}, set()
 
     def save(self) -> Saved:
         return {

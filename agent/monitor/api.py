@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 from zlib import crc32
 
@@ -12,6 +13,7 @@ from tocsin.agent.events import Event
 from tocsin.agent.monitor.blocking import fit_now
 from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.monitor.settings import read_monitor
+from tocsin.agent.printable import as_word
 from tocsin.kernels.errors import InputError
 
 # These concern sources and files, which the caller stands in for.
@@ -69,18 +71,35 @@ class Monitor:
         finally:
             self._start(self._pipeline)
 
-    def accept(self, id: str | None = None) -> list[Event]:
-        """Adds the present behaviour to normal, which clears the alarm.
+    def seen(self, *, by: str | None = None) -> list[Event]:
+        """Tells others that someone is on the alarm. Nothing is learnt."""
+        return self._obey(self._pipeline.seen(as_word(by, "by")))
+
+    def accept(
+        self, id: str | None = None, *, channel: str | None = None, by: str | None = None
+    ) -> list[Event]:
+        """Adds the present behaviour, of all channels or of one, to normal.
 
         Given the `id` of a `raised` or `changed` event, it adds that episode, even if it is over.
         """
-        events = self._pipeline.accept(id)
+        words = as_word(id, "id"), as_word(channel, "channel"), as_word(by, "by")
+        return self._obey(self._pipeline.accept(*words))
+
+    def undo(self, *, by: str | None = None) -> list[Event]:
+        """Takes the last accept back."""
+        return self._obey(self._pipeline.undo(as_word(by, "by")) + fit_now(self._pipeline))
+
+    def relearn(self, *, channel: str | None = None, by: str | None = None) -> list[Event]:
+        """Starts again, for all channels or for one."""
+        return self._obey(self._pipeline.relearn(as_word(channel, "channel"), as_word(by, "by")))
+
+    def _obey(self, events: list[Event]) -> list[Event]:
         self._start(self._pipeline)
         return events
 
-    def relearn(self) -> list[Event]:
-        self._push = None
-        return self._pipeline.relearn()
+    @property
+    def history(self) -> list[dict[str, Any]]:
+        return deepcopy(self._pipeline.history.records)
 
     @property
     def state(self) -> dict[str, Any]:

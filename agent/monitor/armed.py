@@ -53,6 +53,15 @@ def armed_notice(
     }
 
 
+def narrowed(armed: Notice, names: Sequence[str], rows: int) -> Notice:
+    """The notice for channels that were learnt later than the others, from so many rows."""
+    return armed | {
+        "baseline_rows": rows,
+        "channels": [channel for channel in armed["channels"] if channel["name"] in names],
+        "summary": f"learnt {join_names(names)} from {rows:,} rows",
+    }
+
+
 def _describe(
     name: str, facts: ChannelFacts, notes: list[tuple[str, str]], step: float | None
 ) -> Notice:
@@ -114,10 +123,11 @@ def _warnings(
     facts = model.facts
     channels = list(zip(names, facts.channels, strict=True))
     if unwatched := [name for name, channel in channels if channel.aspect == "nothing"]:
+        then = ", and it will be learnt" if settings.detector == AUTO else ", then relearn"
         yield _warning(
             "unwatched",
             f"{join_names(unwatched)} gave too few readings to learn from, so only dropouts and "
-            "limits are reported; mend the sensor or learn for longer, then relearn",
+            f"limits are reported; mend the sensor{then}",
         )
     fewest = min(c.readings for _, c in channels if c.aspect != "nothing")
     if fewest < _SHORT_BASELINE:

@@ -38,6 +38,8 @@ class Episode:
     # Whether it raised an alarm, and whether a person has accepted that.
     told: bool = False
     accepted: bool = False
+    # Whether a person took an accept back, and so said that it is no habit.
+    rejected: bool = False
     # The channels that it began with.
     first: list[int] = field(default_factory=list)
 
@@ -52,7 +54,9 @@ class Episode:
 
 _SPAN = Schema(Span, "channel after until stuck learnt")
 _EPISODE = Schema(
-    Episode, "opened ids worst told accepted first", nested={"spans": _SPAN, "lessons": LESSON}
+    Episode,
+    "opened ids worst told accepted rejected first",
+    nested={"spans": _SPAN, "lessons": LESSON},
 )
 
 
@@ -93,14 +97,28 @@ class Episodes:
         self.recent.append(Episode(self._memory.age))
         self.is_open = True
         if len(self.recent) > MOST_EPISODES:
-            for span in self.recent.pop(0).spans:
-                if not span.learnt:
-                    self._memory.erase(span.channel, span.after, span.until)
+            self._drop_oldest()
+
+    def _drop_oldest(self) -> None:
+        for span in self.recent.pop(0).spans:
+            if not span.learnt:
+                self._memory.erase(span.channel, span.after, span.until)
 
     def close(self) -> Episode:
         self.track([], 0.0)
         self.is_open = False
         return self.recent[-1]
+
+    def insert_later(self, episodes: Sequence[Episode]) -> None:
+        """Adds, as ended, those that began after all of these. An open episode stays the last."""
+        latest = max((episode.opened for episode in self.recent), default=-math.inf)
+        later = [episode for episode in episodes if episode.opened > latest]
+        for span in (span for episode in later for span in episode.spans):
+            span.until = min(span.until, self._memory.age + self._memory.length)
+        at = len(self.recent) - self.is_open
+        self.recent[at:at] = later
+        while len(self.recent) > MOST_EPISODES:
+            self._drop_oldest()
 
     def note_event(self, identity: str) -> None:
         if self.recent:

@@ -138,6 +138,20 @@ class Experience:
                 self._learn(self._close(), episode.channels, recurred=False)
             self._note_harmless()
 
+    def accept_channel(self, channel: int) -> None:
+        """After the panel has accepted its concerns, while those of others stand."""
+        self._take_in([channel])
+
+    def take_back(self, after: float, until: float, since: Sequence[Episode]) -> None:
+        """Restored to before an accept: unmarks its ages, and keeps the episodes `since`."""
+        memory = self._memory
+        memory.unmark(after, until, FLAGS["harmless"] | FLAGS["lasting"])
+        for channel in range(memory.width):
+            memory.ignore(channel, channel in self._ignored)
+        for episode in self.episodes.recent:
+            episode.rejected |= any(after <= span.after < until for span in episode.spans)
+        self.episodes.insert_later(since)
+
     def accept_past(self, episode: Episode) -> None:
         if not episode.accepted:
             episode.accepted = True
@@ -201,6 +215,8 @@ class Experience:
     def _learn_if_it_recurs(self, episode: Episode) -> None:
         """What comes, goes by itself and comes again is the machine's own doing."""
         every = self.episodes.earlier(episode, episode.channels)
+        if episode.rejected or (every and every[-1].rejected):
+            return
         if not every or not self._is_habit(every, episode):
             return
         earlier = every[-1:]

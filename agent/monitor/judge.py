@@ -13,6 +13,8 @@ class Concern:
     """Something wrong in one channel, which keeps the alarm up for as long as it lasts."""
 
     finding: Finding
+    # The channel's level before it.
+    home_level: float
     # The statistic and threshold of its last crossing, as an event gives them.
     evidence: Notice = field(default_factory=dict)
     # Whether subscribers know of it, and whether they are due an event about it.

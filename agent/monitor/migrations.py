@@ -16,6 +16,10 @@ def _to_2(old: Saved) -> Saved:
         "events": herald["count"],
         "sensor_events": herald["count"],
         "mute": {"until": herald["muted_until"], "held": herald["held"]},
+        "history": {"records": [], "seen": None},
+        "undo": None,
+        "newcomers": None,
+        "old_budget": False,
     }
 
 

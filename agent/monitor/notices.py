@@ -7,6 +7,8 @@ from tocsin.agent.monitor.finding import Finding
 from tocsin.agent.monitor.wording import Notice, join_names, rounded, show
 
 _MOST_LISTED = 8
+# Of its channels' outcomes, the first of these is the reason why an alarm cleared.
+_REASONS = ("relearnt", "removed", "accepted", "settled", "recovered")
 
 
 def alarm_notice(
@@ -33,13 +35,15 @@ def cleared_notice(endings: Mapping[str, tuple[float, float, str]]) -> Notice:
     for name, (before, after, outcome) in endings.items():
         levels = {"from": rounded(before, after), "to": rounded(after, before)}
         channels.append({"name": name, "change": outcome, **levels})
-        if outcome != "recovered":
+        if outcome in ("relearnt", "removed"):
+            moved.append(f"{name} {'is learnt again' if outcome == 'relearnt' else 'was removed'}")
+        elif outcome != "recovered":
             moved.append(f"{name} {outcome} at {show(after, before)}")
     outcomes = [outcome for *_, outcome in endings.values()]
     back = f"{join_names(list(endings))} back to normal"
     return {
         "event": "cleared",
-        "reason": next(r for r in ("accepted", "settled", "recovered") if r in outcomes),
+        "reason": next(r for r in _REASONS if r in outcomes),
         "channels": sorted(channels, key=lambda entry: entry["change"] == "recovered"),
         "summary": join_names(moved) or back,
     }

@@ -103,6 +103,9 @@ class Panel:
     def accept(self) -> list[Ending]:
         return self._end({concern.finding.channel for concern in self.concerns()}, "accepted")
 
+    def accept_channel(self, channel: int) -> list[Ending]:
+        return self._end({channel}, "accepted")
+
     def settle(self, channels: Collection[int]) -> None:
         """Ends the channels' concerns, which the next review reports."""
         self._settled += self._end(channels, "settled")

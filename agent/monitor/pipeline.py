@@ -9,22 +9,29 @@ from typing import Any, cast
 
 import msgpack
 
-from tocsin.agent.events import ALARMS, Event, to_json
-from tocsin.agent.monitor.armed import armed_notice
+from tocsin.agent.events import ALARMS, Event, format_time, to_json
+from tocsin.agent.monitor.armed import armed_notice, narrowed
+from tocsin.agent.monitor.channel_state import expected, is_watched, standing_warnings
 from tocsin.agent.monitor.charts.model import Model
 from tocsin.agent.monitor.collector import Collector
 from tocsin.agent.monitor.envelope import Envelope
+from tocsin.agent.monitor.history import History, Record, add_answer
 from tocsin.agent.monitor.jobs import learning_job, recalibration_job
 from tocsin.agent.monitor.migrations import FORMAT, MIGRATIONS
 from tocsin.agent.monitor.mute import Mute
+from tocsin.agent.monitor.newcomers import Newcomers
+from tocsin.agent.monitor.regroup.watcher import regroup_screen
 from tocsin.agent.monitor.screen_ahead import ScreenAhead
 from tocsin.agent.monitor.screening import Screening
 from tocsin.agent.monitor.sensor_health import SensorHealth
-from tocsin.agent.monitor.settings import AUTO, MonitorSettings
+from tocsin.agent.monitor.settings import AUTO, MonitorSettings, names_channel
+from tocsin.agent.monitor.survival import surviving
+from tocsin.agent.monitor.undo import UNDO_POINT, UNDO_SECONDS, UndoPoint, unpack
 from tocsin.agent.monitor.views.model import ViewModel
 from tocsin.agent.monitor.waiting_rows import WaitingRows
 from tocsin.agent.monitor.watcher import Watcher
-from tocsin.agent.monitor.wording import Notice
+from tocsin.agent.monitor.wording import Notice, join_names
+from tocsin.agent.names import suggest
 from tocsin.agent.rows import Between, Block
 from tocsin.agent.spans import format_duration
 from tocsin.agent.stored import migrate
@@ -51,12 +58,17 @@ class Pipeline:
         self._order = [self._given.index(name) for name in self._screening.columns]
         self._envelope = Envelope(device, settings.name, salt)
         self._mute = Mute()
+        self.history = History()
+        self._undo: UndoPoint | None = None
         self._waiting = WaitingRows(len(self._order))
         # Set while live rows wait, and `_health` is then its own.
         self._ahead: ScreenAhead | None = None
         # Exactly one of these is set.
         self._collector: Collector | None = Collector(self._screen)
         self._watcher: Watcher | None = None
+        self._newcomers = Newcomers(self._new_screen)
+        # Whether a named detector could not be fitted to the present budget.
+        self._old_budget = False
         # Why the last fit failed.
         self.failure: str | None = None
 
@@ -68,6 +80,19 @@ class Pipeline:
     def _newest(self) -> Screen:
         """The screen that has seen the latest row."""
         return self._ahead.screen if self._ahead else self._screen
+
+    def _new_screen(self) -> Screen:
+        return Screening(self.settings, self._given).screen
+
+    @property
+    def names(self) -> list[str]:
+        return self._screening.names
+
+    @property
+    def learnt(self) -> list[str]:
+        """The channels that have a model."""
+        watcher, names = self._watcher, enumerate(self.names)
+        return [n for j, n in names if watcher and is_watched(watcher.model, watcher.views, j)]
 
     @property
     def job(self) -> bytes | None:
@@ -84,10 +109,6 @@ class Pipeline:
     @property
     def waiting(self) -> int:
         return self._waiting.rows
-
-    @property
-    def names(self) -> list[str]:
-        return self._screening.names
 
     @property
     def watcher(self) -> Watcher | None:
@@ -146,7 +167,7 @@ class Pipeline:
     def _tell(self, notices: list[Notice], sample: int, time: float) -> list[Event]:
         """Announces limits and dropouts of a row that the model has yet to see."""
         mute = self._ahead.mute if self._ahead else self._mute
-        return [self._envelope.wrap(n, sample, time) for n in notices if mute.passes(n)]
+        return self._record(notices, mute, sample, time)
 
     def _rejoin(self) -> None:
         """Once no rows wait, the screen speaks for itself again."""
@@ -166,6 +187,8 @@ class Pipeline:
                 self._waiting.add(Block(feed.width, *feed.rest()))
                 break
             if self._watcher is not None:
+                if self._newcomers.read_ahead(feed, self._screen.rows, self.settings):
+                    self._schedule()
                 if self._watcher.model.watch.scan(self._screen, feed):
                     events += self.decide()
             elif self._collector is not None:
@@ -177,7 +200,7 @@ class Pipeline:
 
     def shortcut(self) -> Callable[[object, float], bool] | None:
         """While watching: a call that takes one row and its time, true if `decide` must follow."""
-        if self._watcher is None or self.job is not None:
+        if self._watcher is None or self.job is not None or self._newcomers.learning:
             return None
         return partial(self._watcher.model.watch.push, self._screen)
 
@@ -188,22 +211,56 @@ class Pipeline:
             notices = self._mute.end() + notices
         if self._watcher is not None:
             notices += self._watcher.step(self.settings)
+            if self._watcher.undo_point:
+                self._note_accept(self.history.standing(), "accept_after")
+            self._tend_newcomers()
         elif self._collector is not None and self._collector.progress(self.settings.learn) == 1:
             self._request_model(self._collector)
         return self._announce(notices)
+
+    def _tend_newcomers(self) -> None:
+        newcomers, rows = self._newcomers, self._screen.rows
+        if newcomers.waiting or newcomers.learning:
+            channels = list(enumerate(SensorHealth(self._screening).state().values()))
+            faulty = [j for j, channel in channels if channel["health"] == "missing"]
+            newcomers.review([j for j, c in channels if c["value"] is not None], faulty, rows)
+        if newcomers.collector and rows >= newcomers.ready_at:
+            self._request_model(newcomers.collector)
+
+    def _expect_unlearnt(self) -> None:
+        """Channels without a model get one once they give readings, unless a detector is named."""
+        self._newcomers = Newcomers(self._new_screen)
+        if self._watcher and self.settings.detector == AUTO:
+            channels = enumerate(self._watcher.model.facts.channels)
+            self._newcomers.waiting = {j for j, facts in channels if facts.aspect == "nothing"}
+
+    def _schedule(self) -> None:
+        if self._watcher is not None:
+            self._watcher.schedule(self.settings, self._mute.due, self._newcomers.ready_at)
 
     def _announce(self, notices: list[Notice]) -> list[Event]:
         if not self.settings.condition and any(n.get("reason") == "accepted" for n in notices):
             # A detector of raw rows knows only the normal that it was fitted to.
             self._forget()
-        if self._watcher is not None:
-            self._watcher.schedule(self.settings, self._mute.due)
-        sample, time = max(self._screen.rows - 1, 0), self._screen.latest_time
-        events = [self._envelope.wrap(n, sample, time) for n in notices if self._mute.passes(n)]
-        for event in events:
-            if self._watcher is not None and event["event"] in ALARMS:
-                self._watcher.experience.episodes.note_event(event["id"])
+        self._schedule()
+        screen = self._screen
+        return self._record(notices, self._mute, max(screen.rows - 1, 0), screen.latest_time)
+
+    def _record(self, notices: list[Notice], mute: Mute, sample: int, time: float) -> list[Event]:
+        """All go into the history, and those that the mute lets pass become events."""
+        events = []
+        for notice in notices:
+            identity = None
+            if mute.passes(notice):
+                events.append(self._envelope.wrap(notice, sample, time))
+                identity = events[-1]["id"]
+                if self._watcher is not None and notice["event"] in ALARMS:
+                    self._watcher.experience.episodes.note_event(identity)
+            self.history.note(notice, identity, {"sample": sample, "time": format_time(time)})
         return events
+
+    def _moment(self) -> dict[str, Any]:
+        return {"sample": max(self.rows - 1, 0), "time": format_time(self._newest.latest_time)}
 
     def trust_clock(self, trusted: bool) -> None:
         """While the rows' times may be wrong, the views that need the time of day rest."""
@@ -217,7 +274,7 @@ class Pipeline:
 
     def learn_from(self, blocks: Iterable[Block]) -> None:
         """Takes all of a recording as the baseline."""
-        screen = Screening(self.settings, self._given).screen
+        screen = self._new_screen()
         ordered = (block.columns(self._order) for block in blocks)
         self._collector, self._watcher = (
             Collector.from_recording(screen, ordered, self.settings),
@@ -236,6 +293,10 @@ class Pipeline:
             events = self._announce([])
         else:
             return []
+        return events + self._catch_up()
+
+    def _catch_up(self) -> list[Event]:
+        events = []
         dropped, blocks = self._waiting.drain()
         self._screen.skip(dropped)
         for block in blocks:
@@ -245,6 +306,12 @@ class Pipeline:
 
     def _take(self, answer: dict[str, Any]) -> list[Notice]:
         self.failure = answer.get("error")
+        if self._watcher is not None and self._newcomers.learning:
+            return self._take_newcomers(self._watcher, answer)
+        self._old_budget = self._watcher is not None and self.failure is not None
+        if self._old_budget:
+            summary = f"the detector keeps its old threshold, as a new fit failed: {self.failure}"
+            return [{"event": "learning_failed", "summary": summary}]
         if self.failure is not None:
             summary = f"learning failed and starts again: {self.failure}"
             return [*self._forget(), {"event": "learning_failed", "summary": summary}]
@@ -259,8 +326,30 @@ class Pipeline:
             self._collector = None
             self._watcher.tune(self.settings)
             notices.append(armed_notice(model, views, names, self.settings))
+            self._expect_unlearnt()
+            self._tend_newcomers()
         if self._watcher is not None and "named" in answer:
             self._watcher.model.watch.use_named(load_as(answer["named"], NamedDetector))
+        return notices
+
+    def _take_newcomers(self, watcher: Watcher, answer: dict[str, Any]) -> list[Notice]:
+        tried, notices = sorted(self._newcomers.learning), []
+        failed = self.failure is not None
+        fitted = [] if failed else answer["facts"]["channels"]
+        learnt = [j for j in tried if fitted and fitted[j]["aspect"] != "nothing"]
+        self._newcomers.end(learnt, failed)
+        if learnt:
+            self._watcher = watcher = watcher.with_charts(learnt, answer)
+            watcher.tune(self.settings)
+            watcher.experience.refits.hasten()
+            self._undo = None
+            armed = armed_notice(watcher.model, watcher.views, self.names, self.settings)
+            notices = [narrowed(armed, [self.names[j] for j in learnt], answer["facts"]["rows"])]
+        elif failed:
+            names = join_names([self.names[j] for j in tried])
+            summary = f"learning {names} failed and starts again: {self.failure}"
+            notices = [{"event": "learning_failed", "summary": summary}]
+        self._tend_newcomers()
         return notices
 
     def finish(self) -> None:
@@ -277,21 +366,120 @@ class Pipeline:
             "shorten learn, or give more rows"
         )
 
-    def accept(self, identity: str | None = None) -> list[Event]:
-        if self._watcher is None and identity is not None:
-            raise InputError(f"monitor {self.settings.name} is learning, and has no past alarms")
-        return self._announce(self._watcher.accept(identity) if self._watcher else [])
+    def channel(self, given: str) -> int:
+        """The place of the channel that a person names, with or without its source."""
+        names = self._screening.names
+        found = [given] if given in names else [n for n in names if names_channel(given, n)]
+        if len(found) != 1:
+            fix = f"choose from {join_names(found)}" if found else suggest(given, names)
+            raise InputError(f'"{given}" is not one channel of monitor {self.settings.name}; {fix}')
+        return names.index(found[0])
 
-    def relearn(self) -> list[Event]:
-        self._job = None
+    def _answer(self, action: str, by: str | None, channel: int | None = None) -> dict[str, Any]:
+        name = None if channel is None else self._screening.names[channel]
+        return {"action": action, "by": by, "channel": name} | self._moment()
+
+    def seen(self, by: str | None = None) -> list[Event]:
+        """Tells others that someone is on the alarm or the exceeded limit. Nothing is learnt."""
+        if not self.state()["problem"]:
+            return []
+        self.history.see(self._answer("seen", by))
+        summary = f"{by or 'someone'} has seen the alarm"
+        return self._announce([{"event": "seen", "by": by, "summary": summary}])
+
+    def accept(
+        self, identity: str | None = None, channel: str | None = None, by: str | None = None
+    ) -> list[Event]:
+        """The standing alarm, one channel of it, or the alarm of the event with this id."""
+        watcher, name = self._watcher, self.settings.name
+        if identity is not None and channel is not None:
+            raise InputError("accept takes a channel or an alarm's id, not both")
+        at = None if channel is None else self.channel(channel)
+        if watcher is None:
+            if identity is not None:
+                raise InputError(f"monitor {name} is learning, and has no past alarms")
+            return []
+        record = self.history.standing()
+        if identity is not None:
+            episode = watcher.experience.episodes.find(identity)
+            record = self.history.find(episode.ids[0] if episode else identity)
+            notices = watcher.accept(record["id"] if record else identity)
+        elif at is None:
+            notices = watcher.accept()
+        elif not self.settings.condition and watcher.in_alarm > {at}:
+            raise InputError(f"with condition = false, monitor {name} can only accept all channels")
+        else:
+            notices = watcher.accept_channel(at)
+        if watcher.undo_point:
+            self._note_accept(record, by, at)
+        return self._announce(notices)
+
+    def _note_accept(self, record: Record | None, by: str | None, at: int | None = None) -> None:
+        add_answer(record, self._answer("accept", by, at))
+        if self._watcher and (point := self._watcher.undo_point):
+            point.record = record["sample"] if record else None
+            self._undo, self._watcher.undo_point = point, None
+
+    def undo(self, by: str | None = None) -> list[Event]:
+        """Takes the last accept back. The alarm that it cleared stands again."""
+        point, present, names = self._undo, self._watcher, self._screening.names
+        if point is None or self._screen.seconds > point.clock + UNDO_SECONDS:
+            raise InputError(
+                f"monitor {self.settings.name} has no accept to undo; only the last one can be, "
+                f"within {format_duration(UNDO_SECONDS)}. Use relearn to start again"
+            )
+        if not self.settings.condition and present and not present.alarm.notice:
+            # The model that followed the accept has a memory of its own, which goes with it.
+            present = None
+        saved = unpack(point, present.save() if present and self.settings.condition else None)
+        watcher = Watcher.load(self._screen, names, self.settings.detector, saved)
+        if present and (others := present.in_alarm - watcher.in_alarm):
+            raise InputError(
+                f"{join_names([names[j] for j in sorted(others)])} went into alarm after that "
+                "accept; undo it once that has cleared"
+            )
+        notices = watcher.take_over(point, present)
+        records = (r for r in reversed(self.history.records) if r["kind"] == "alarm")
+        record = next((r for r in records if r["sample"] == point.record), None)
+        add_answer(record, self._answer("undo", by))
+        unfinished = present is not None and self._job is not None
+        self._collector, self._watcher, self._undo, self._job = None, watcher, None, None
+        self._rebudget(unfinished)
+        return self._announce(notices) + self._catch_up()
+
+    def relearn(self, channel: str | None = None, by: str | None = None) -> list[Event]:
+        """One channel or all. With no other channel learnt, that comes to the same."""
+        at, watcher = None if channel is None else self.channel(channel), self._watcher
+        if at is not None and watcher and set(self.learnt) - {self.names[at]}:
+            return self._relearn_channel(watcher, at, by)
+        add_answer(self.history.standing(), self._answer("relearn", by))
+        self._job = self._undo = None
+        self._drop_waiting()
+        return self._announce(self._forget())
+
+    def _drop_waiting(self) -> None:
         self._screen.skip(self.rows - self._screen.rows)
         self._waiting.drain()
         self._rejoin()
-        return self._announce(self._forget())
+
+    def _relearn_channel(self, watcher: Watcher, at: int, by: str | None) -> list[Event]:
+        if self.settings.detector != AUTO:
+            raise InputError(
+                f"{self.settings.detector} learns all channels together; relearn the whole monitor"
+            )
+        if at in watcher.in_alarm:
+            add_answer(self.history.standing(), self._answer("relearn", by, at))
+        order = [None if j == at else j for j in range(len(self.names))]
+        self._watcher, notices = watcher.regrouped(self._screen, self.names, order, "relearnt")
+        self._watcher.tune(self.settings)
+        self._job = self._undo = None
+        self._newcomers.begin([at], self._screen.rows)
+        return self._announce(notices) + self._catch_up()
 
     def _forget(self) -> list[Notice]:
-        notices = self._watcher.alarm.accept() if self._watcher else []
+        notices = self._watcher.alarm.abandon("relearnt") if self._watcher else []
         self._collector, self._watcher = Collector(self._screen), None
+        self._newcomers, self._old_budget = Newcomers(self._new_screen), False
         return notices
 
     def mute(self, seconds: float) -> list[Event]:
@@ -317,18 +505,47 @@ class Pipeline:
         if self._watcher and settings.keep_learning != self.settings.keep_learning:
             self._watcher.experience.refits.hasten()
         self.settings = settings
-        self._rebudget()
+        self._rebudget(unfinished=self._old_budget)
         return True
 
     def succeed(self, old: Pipeline) -> None:
-        """Carries on the dropouts, limits and mute of the monitor that this one replaces."""
+        """Carries on the dropouts, limits, mute and history of the monitor that it replaces."""
         self._screening.inherit(old._screening)
         self._health = SensorHealth(self._screening)
-        self._envelope.count = old._envelope.count
+        self._envelope.count, self.history = old._envelope.count, old.history
         self._envelope.sensor_count = old._envelope.sensor_count
         self._mute.restore(old._mute.save())
         if self._mute.until is not None:
             self._mute.until -= old._screen.seconds
+        self.history.drop_limits(self._screening.columns, old._moment())
+
+    def can_carry_on(self, old: Pipeline) -> bool:
+        kept = surviving(old.settings, self.settings, old.names, self.names)
+        return self.settings.detector == AUTO and not set(kept).isdisjoint(old.learnt)
+
+    def carry_on(self, old: Pipeline) -> list[Event]:
+        """Takes the place of a monitor with other channels, and keeps what it knew of these."""
+        assert old._watcher is not None, "can_carry_on must hold"
+        kept = surviving(old.settings, self.settings, old.names, self.names)
+        order = [old.names.index(name) if name in kept else None for name in self.names]
+        before = old._screening.columns
+        columns = [before.index(n) if n in before else None for n in self._screening.columns]
+        old._drop_waiting()
+        self._screening.resume(regroup_screen(self._screen, old._screen, columns), self.settings)
+        self._health = SensorHealth(self._screening)
+        self._envelope.count, self._mute, self.history = old._envelope.count, old._mute, old.history
+        self._envelope.sensor_count = old._envelope.sensor_count
+        stays = any(old.names[j] in self.names and j not in order for j in old._watcher.in_alarm)
+        outcome = "relearnt" if stays else "removed"
+        self._watcher, notices = old._watcher.regrouped(self._screen, self.names, order, outcome)
+        self._collector = None
+        self._watcher.tune(self.settings)
+        self._expect_unlearnt()
+        if fresh := [j for j, at in enumerate(order) if at is None]:
+            self._newcomers.begin(fresh, self._screen.rows)
+        self._tend_newcomers()
+        self.history.drop_limits(self._screening.columns, self._moment())
+        return self._announce(notices)
 
     def _rebudget(self, unfinished: bool = False) -> None:
         watcher = self._watcher
@@ -344,7 +561,9 @@ class Pipeline:
             if self.settings.detector != AUTO:
                 self._job = recalibration_job(self.settings, watcher.model)
         watcher.use_budget(self.settings)
-        watcher.schedule(self.settings, self._mute.due)
+        if self._newcomers.collector and self._screen.rows >= self._newcomers.ready_at:
+            self._request_model(self._newcomers.collector)
+        self._schedule()
 
     def state(self) -> dict[str, Any]:
         watcher, collector, screen = self._watcher, self._collector, self._newest
@@ -354,18 +573,44 @@ class Pipeline:
             phase = "fitting"
         elif not alarm and not screen.is_open:
             phase = "gated"
+        problem, channels = bool(alarm or self._health.exceeded), self._channels()
+        mute = self._ahead.mute if self._ahead else self._mute
         return {
             "phase": phase,
-            "problem": bool(alarm or self._health.exceeded),
+            "problem": problem,
+            "seen": self.history.seen if problem else None,
             "progress": round(collector.progress(self.settings.learn), 3) if collector else 1.0,
             "rows": self.rows,
             "closeness": round(min(self.closeness, 1e6), 3),
             "alarm": alarm,
-            "muted": (self._ahead.mute if self._ahead else self._mute).until is not None,
+            "muted": mute.until is not None,
+            "muted_until": format_time(round(screen.latest_time + mute.due - screen.seconds, 0)),
             "alarms": watcher.alarms if watcher else 0,
             "expected_alarms": float(f"{watcher.expected_alarms:.3g}") if watcher else 0.0,
-            "channels": self._health.state(),
+            "channels": channels,
+            "warnings": standing_warnings(channels, self._old_budget),
         }
+
+    def _channels(self) -> dict[str, dict[str, Any]]:
+        channels, watcher = self._health.state(), self._watcher
+        in_alarm = watcher.in_alarm if watcher else set()
+        stuck = watcher.judge.charts.accepted_stuck() if watcher else set()
+        for j, (channel, rules) in enumerate(
+            zip(channels.values(), self._screening.rules, strict=True)
+        ):
+            band = None
+            if j >= len(self._screening.names):
+                status = "gate"
+            elif watcher is None:
+                status = "unwatched" if channel["health"] == "missing" else "learning"
+            elif j in stuck or not is_watched(watcher.model, watcher.views, j):
+                learning = j in self._newcomers.learning and channel["health"] != "missing"
+                status = "learning" if learning else "unwatched"
+            else:
+                status = "alarm" if j in in_alarm else "watching"
+                band = expected(watcher.model, watcher.views, j)
+            channel |= {"status": status, "expected": band, "unit": rules.unit}
+        return channels
 
     def save(self) -> dict[str, Any]:
         return {
@@ -375,11 +620,15 @@ class Pipeline:
             "collector": self._collector.save() if self._collector else None,
             "watcher": self._watcher.save() if self._watcher else None,
             "fitting": self._job is not None,
+            "old_budget": self._old_budget,
+            "newcomers": self._newcomers.save(),
             "waiting": self._waiting.save(),
             "ahead": self._ahead.save() if self._ahead else None,
             "events": self._envelope.count,
             "sensor_events": self._envelope.sensor_count,
             "mute": self._mute.save(),
+            "history": self.history.save(),
+            "undo": self._undo and UNDO_POINT.save(self._undo),
         }
 
     def restore(self, saved: dict[str, Any]) -> bool:
@@ -411,7 +660,19 @@ class Pipeline:
         self._envelope.count = int(saved["events"])
         self._envelope.sensor_count = int(saved["sensor_events"])
         self._mute.restore(saved["mute"])
-        self._rebudget(unfinished=saved["fitting"])
+        self.history.restore(saved["history"])
+        self._undo = saved["undo"] and UNDO_POINT.load(saved["undo"])
+        if self._watcher and self._watcher.alarm.notice and not self.history.standing():
+            # A state of format 1 has an alarm, but no history.
+            active = self._watcher.active_alarm() or {}
+            moment = {key: active[key] for key in ("sample", "time")}
+            self.history.note(self._watcher.alarm.notice, None, moment)
+        if saved["newcomers"] is None:
+            self._expect_unlearnt()
+        else:
+            self._newcomers.restore(saved["newcomers"])
+        self._old_budget = bool(saved["old_budget"])
+        self._rebudget(unfinished=saved["fitting"] or self._old_budget)
         self.state()
 
 

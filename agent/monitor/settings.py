@@ -29,6 +29,7 @@ class ChannelRules:
     hold: Span | None = None
     wraps: float | None = None
     silent_for: Span | None = None
+    unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -199,6 +200,7 @@ def _read_rules(table: Table) -> ChannelRules:
         hold=table.span("hold", None),
         wraps=table.number("wraps", None, least=1e-9),
         silent_for=table.read("silent_for", _as_silence, None),
+        unit=table.read("unit", as_text, None),
     )
     if rules.low is not None and rules.high is not None:
         if rules.low >= rules.high:

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from tocsin.agent.events import format_time
 from tocsin.agent.monitor.alarm import Alarm
+from tocsin.agent.monitor.channel_state import worst_first
 from tocsin.agent.monitor.charts.judge import ChartJudge
 from tocsin.agent.monitor.charts.model import Model
 from tocsin.agent.monitor.episodes import MOST_EPISODES
+from tocsin.agent.monitor.episodes import Span as Ages
 from tocsin.agent.monitor.experience import Experience
+from tocsin.agent.monitor.notices import alarm_notice
 from tocsin.agent.monitor.panel import Panel
+from tocsin.agent.monitor.regroup.charts import regroup_charts
+from tocsin.agent.monitor.regroup.watcher import regroup_watcher
 from tocsin.agent.monitor.settings import AUTO, MonitorSettings
+from tocsin.agent.monitor.undo import UndoPoint, pack
 from tocsin.agent.monitor.views.judge import ViewJudge
 from tocsin.agent.monitor.views.model import ViewModel
 from tocsin.agent.monitor.wording import Notice
 from tocsin.agent.spans import Span
+from tocsin.agent.stored import Saved
 from tocsin.agent.view_facts import DAY
 from tocsin.kernels.conditioning.screen import Screen
 from tocsin.kernels.errors import InputError
@@ -41,7 +48,7 @@ class Watcher:
         detector: str,
         rate: float,
     ) -> None:
-        self.model, self.views, self._screen = model, views, screen
+        self.model, self.views, self._screen, self._names = model, views, screen, names
         model.watch.use_views(views.views)
         self.judge = Panel(ChartJudge(model, detector), ViewJudge(views, names))
         self.experience = Experience(model, views, self.judge)
@@ -57,6 +64,8 @@ class Watcher:
         self._measured = (screen.rows, screen.admitted_rows, screen.admitted_seconds)
         # The row, clock and time at which the active alarm was last announced.
         self._spoke = (0, 0.0, math.nan)
+        # Left by each accept, for the caller to take.
+        self.undo_point: UndoPoint | None = None
 
     @property
     def expected_alarms(self) -> float:
@@ -67,11 +76,16 @@ class Watcher:
         if (notice := self.alarm.notice) is None:
             return None
         row, _, time = self._spoke
+        findings = [c.finding for c in worst_first(self.model, self.views, self.judge.concerns())]
+        channels = [finding.entry(self._names) for finding in findings]
+        if findings and [c["name"] for c in channels] != [c["name"] for c in notice["channels"]]:
+            # The last event told only what was new then.
+            notice = notice | {"summary": alarm_notice("", findings, {}, self._names)["summary"]}
         return {
             "sample": row - 1,
             "time": format_time(time),
             "began": notice["began"],
-            "channels": self.alarm.channels(),
+            "channels": channels,
             "summary": notice["summary"],
             "provisional": notice.get("provisional", False),
         }
@@ -100,11 +114,56 @@ class Watcher:
                     f"{MOST_EPISODES} alarms"
                 )
             if not episodes.is_open or episode is not episodes.recent[-1]:
+                if not episode.accepted:
+                    self._leave_undo_point(episode.spans, episode.ended)
                 self.experience.accept_past(episode)
                 return []
-        if notices := self.alarm.accept():
-            self.experience.accept_present()
+        if self.alarm.notice is None:
+            return []
+        self._leave_undo_point(episodes.recent[-1].spans if episodes.is_open else [])
+        notices = self.alarm.accept()
+        self.experience.accept_present()
         return notices
+
+    @property
+    def in_alarm(self) -> set[int]:
+        return {c.finding.channel for c in self.judge.concerns()} if self.alarm.notice else set()
+
+    def accept_channel(self, channel: int) -> list[Notice]:
+        if channel not in self.in_alarm:
+            return []
+        if self.in_alarm == {channel}:
+            return self.accept()
+        spans = self.experience.episodes.recent[-1].spans
+        self._leave_undo_point([span for span in spans if span.channel == channel])
+        self.alarm.note_endings(self.judge.accept_channel(channel))
+        self.experience.accept_channel(channel)
+        return []
+
+    def _leave_undo_point(self, spans: Sequence[Ages], until: float = math.inf) -> None:
+        after = min((span.after for span in spans), default=self.views.memory.age)
+        clock, length = self._screen.seconds, self.views.memory.length
+        self.undo_point = UndoPoint(pack(self.save()), clock, after, until, length)
+
+    def take_over(self, point: UndoPoint, present: Watcher | None) -> list[Notice]:
+        """Restored from `point`, takes the place of `present`. Tells of an alarm that is back."""
+        since = present.experience.episodes.recent if present else []
+        self.experience.take_back(point.after, point.until, since)
+        if self.views.memory.length != point.tick_length:
+            # The old views would misjudge longer ticks, so the refit that is due replaces them.
+            self.judge.views.dismiss(range(len(self._names)))
+            self.views.drop_views()
+            if not self.in_alarm:
+                self.alarm.withdraw()
+                return present.alarm.abandon("relearnt") if present else []
+        if self.alarm.notice is None or (present and present.in_alarm == self.in_alarm):
+            return []
+        screen, active = self._screen, self.active_alarm() or {}
+        self._spoke = (screen.rows, screen.seconds, screen.latest_time)
+        event = "changed" if present and present.alarm.notice else "raised"
+        now = {key: active[key] for key in ("channels", "summary")}
+        self.alarm.notice = self.alarm.notice | now | {"event": event}
+        return [self.alarm.notice]
 
     def step(self, settings: MonitorSettings) -> list[Notice]:
         screen = self._screen
@@ -126,12 +185,28 @@ class Watcher:
             self._measure_rate(settings)
         return notices
 
-    def schedule(self, settings: MonitorSettings, clock: float) -> None:
-        """Tells the kernel when to stop next, at `clock` at the latest."""
+    def schedule(self, settings: MonitorSettings, clock: float, latest_row: float) -> None:
+        """Tells the kernel when to stop next, at `clock` or `latest_row` at the latest."""
         row, accept_at = self._acceptance(settings.accept_after)
-        row = min(row, self.judge.due, self._measured[0] + _RATE_ROWS)
+        row = min(row, latest_row, self.judge.due, self._measured[0] + _RATE_ROWS)
         self.model.watch.stop_at(int(row), min(clock, accept_at))
         self.views.views.stop_at(int(min(self.experience.due_tick, self.judge.views.due_tick)))
+
+    def regrouped(
+        self, screen: Screen, names: Sequence[str], order: Sequence[int | None], outcome: str
+    ) -> tuple[Watcher, list[Notice]]:
+        """One for the channels at these old places. An alarm left without any ends as `outcome`."""
+        watcher = Watcher.load(screen, names, AUTO, regroup_watcher(self.save(), order))
+        if watcher.in_alarm:
+            return watcher, []
+        watcher.alarm.withdraw()
+        return watcher, self.alarm.abandon(outcome)
+
+    def with_charts(self, channels: Collection[int], fitted: Saved) -> Watcher:
+        """One that has these channels' charts from another model."""
+        saved, order = self.save(), range(len(self._names))
+        saved["model"] = regroup_charts(saved["model"], order, dict.fromkeys(channels, fitted))
+        return Watcher.load(self._screen, self._names, AUTO, saved)
 
     def _acceptance(self, after: Span | None) -> tuple[float, float]:
         """The row or the clock at which the active alarm becomes the new normal."""

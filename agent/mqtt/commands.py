@@ -1,19 +1,23 @@
 """Commands that arrive over MQTT: what they may say, and how often."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from tocsin.agent.mqtt.payloads import check_size, parse_json, parse_msgpack
 from tocsin.agent.mqtt.settings import ACTIONS
+from tocsin.agent.printable import as_word
 from tocsin.agent.spans import parse_duration
 from tocsin.kernels.errors import InputError
 
 LARGEST_COMMAND = 1024
 BURST = 10
 PER_SECOND = 1.0
-_LONGEST_ID = 128
 _LONGEST_MUTE = 365 * 86400.0
-_KEYS = ("command", "for", "id")
+_KEYS = ("command", "for", "id", "channel", "alarm", "by")
+# Whoever may accept may also take that back, and `ack` is the older name.
+_ACCEPTING = ("ack", "accept")
+_ENABLED_BY = {"ack": _ACCEPTING, "accept": _ACCEPTING, "undo": (*_ACCEPTING, "undo")}
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,10 @@ class Command:
     action: str = ""
     seconds: float = 0.0
     id: str | None = None
+    channel: str | None = None
+    # The id of a past alarm; `id` is the sender's own, for the reply.
+    alarm: str | None = None
+    by: str | None = None
 
 
 class CommandError(InputError):
@@ -35,19 +43,20 @@ class CommandError(InputError):
 
 
 def parse_command(monitor: str, payload: bytes, enabled: Sequence[str]) -> Command:
-    """Takes a JSON or msgpack map, or words such as `ack` and `mute 2h`."""
+    """Takes a JSON or msgpack map, or words such as `seen`, `accept flow` and `mute 2h`."""
     name, action = None, ""
     try:
         fields = _fields(payload)
-        name = _as_id(fields.get("id"))
+        name = as_word(fields.get("id"), "the id")
         if fields.get("command") not in ACTIONS:
             raise InputError(f"the command must be one of {', '.join(ACTIONS)}")
         action = str(fields["command"])
         if any(key not in _KEYS for key in fields):
             raise InputError(f"a command has no keys but {', '.join(_KEYS)}")
-        if action not in enabled:
+        if set(enabled).isdisjoint(_ENABLED_BY.get(action, [action])):
             raise InputError(f"{action} is not enabled; add it to commands under [mqtt]")
-        return Command(monitor, action, _seconds(action, fields.get("for")), name)
+        seconds = _seconds(action, fields.get("for"))
+        return Command(monitor, action, seconds, name, *read_details(action, fields))
     except InputError as error:
         raise CommandError(str(error), Command(monitor, action, id=name)) from None
 
@@ -55,7 +64,9 @@ def parse_command(monitor: str, payload: bytes, enabled: Sequence[str]) -> Comma
 def _fields(payload: bytes) -> dict[object, object]:
     check_size(payload, LARGEST_COMMAND)
     if payload[:1].isalpha():
-        return dict(zip(_KEYS, payload.decode(errors="replace").split(maxsplit=1), strict=False))
+        words = payload.decode(errors="replace").strip().split(maxsplit=1)
+        keys = ("command", "channel" if words[0] in ("accept", "relearn") else "for")
+        return dict(zip(keys, words, strict=False))
     packed = payload and (payload[0] >> 4 == 0x8 or payload[0] in (0xDE, 0xDF))  # msgpack's maps
     fields = (parse_msgpack if packed else parse_json)(payload, LARGEST_COMMAND, 1)
     if not isinstance(fields, dict):
@@ -63,12 +74,16 @@ def _fields(payload: bytes) -> dict[object, object]:
     return fields
 
 
-def _as_id(value: object) -> str | None:
-    if value is None or (
-        isinstance(value, str) and len(value) <= _LONGEST_ID and value.isprintable()
-    ):
-        return value
-    raise InputError(f"the id must be text of up to {_LONGEST_ID} printable characters")
+def read_details(
+    action: str, fields: Mapping[Any, object]
+) -> tuple[str | None, str | None, str | None]:
+    """A command's channel, past alarm and sender."""
+    channel, alarm, by = (as_word(fields.get(key), key) for key in ("channel", "alarm", "by"))
+    if channel is not None and action not in (*_ACCEPTING, "relearn"):
+        raise InputError(f"{action} takes no channel")
+    if alarm is not None and action not in _ACCEPTING:
+        raise InputError(f"{action} takes no alarm")
+    return channel, alarm, by
 
 
 def _seconds(action: str, given: object) -> float:

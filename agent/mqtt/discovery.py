@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any
 
 from tocsin import __version__
@@ -22,12 +22,17 @@ EVENT_TYPES = (
     "limit_exceeded",
     "limit_ok",
     "learning_failed",
+    "seen",
 )
+# By entity: its name, its command, and the settings of `commands` that enable it.
 _BUTTONS = {
-    "ack": ("Accept as normal", "ack"),
-    "relearn": ("Relearn", "relearn"),
-    "mute": ("Mute for an hour", "mute 1h"),
+    "ack": ("Accept as normal", {"command": "ack"}, ("ack", "accept")),
+    "relearn": ("Relearn", {"command": "relearn"}, ("relearn",)),
+    "mute": ("Mute for an hour", {"command": "mute", "for": "1h"}, ("mute",)),
+    "seen": ("Seen", {"command": "seen"}, ("seen",)),
+    "undo": ("Undo accept", {"command": "undo"}, ("ack", "accept", "undo")),
 }
+_CHANNEL_BUTTONS = {"ack": "Accept {} as normal", "relearn": "Relearn {}"}
 
 
 def discovery_topic(settings: MqttSettings, topics: Topics, monitor: str) -> str:
@@ -35,21 +40,25 @@ def discovery_topic(settings: MqttSettings, topics: Topics, monitor: str) -> str
 
 
 def describe(
-    settings: MqttSettings, topics: Topics, monitor: str, channels: Iterable[str]
+    settings: MqttSettings, topics: Topics, monitor: str, channels: Mapping[str, Mapping[str, Any]]
 ) -> dict[str, Any]:
+    """`channels` is that part of the monitor's state."""
     entities = _state_entities(topics, monitor)
-    for action in settings.commands:
-        name, press = _BUTTONS[action]
-        entities[action] = {
-            "platform": "button",
-            "name": name,
-            "command_topic": topics.of(monitor, "command"),
-            "payload_press": press,
-        }
-    if settings.readings_every:
-        for channel in channels:
+    for key, (name, command, actions) in _BUTTONS.items():
+        if set(actions).isdisjoint(settings.commands):
+            continue
+        entities[key] = _button(topics, monitor, name, command)
+        for channel, about in channels.items() if key in _CHANNEL_BUTTONS else ():
+            if about["status"] != "gate":
+                label, order = _CHANNEL_BUTTONS[key].format(channel), command | {"channel": channel}
+                button = _button(topics, monitor, label, order) | {"entity_category": "config"}
+                entities[_identifier(key, channel)] = button
+    for channel, about in channels.items():
+        entities[_identifier("status", channel)] = _channel_status(topics, monitor, channel)
+        if settings.readings_every:
             reading = _reading(topics, monitor, channel, settings.readings_every)
-            entities[_identifier("reading", channel)] = reading
+            unit = {"unit_of_measurement": about["unit"]} if about["unit"] else {}
+            entities[_identifier("reading", channel)] = reading | unit
     device_id = _device_id(topics, monitor)
     for key, entity in entities.items():
         entity["unique_id"] = f"{device_id}_{key}"
@@ -67,6 +76,27 @@ def describe(
     }
 
 
+def _button(topics: Topics, monitor: str, name: str, command: dict[str, str]) -> Entity:
+    return {
+        "platform": "button",
+        "name": name,
+        "command_topic": topics.of(monitor, "command"),
+        "payload_press": json.dumps(command | {"by": "Home Assistant"}),
+    }
+
+
+def _channel_status(topics: Topics, monitor: str, channel: str) -> Entity:
+    about = f"value_json.channels.get({json.dumps(channel, ensure_ascii=False)}, {{}})"
+    return {
+        "platform": "sensor",
+        "name": f"{channel} status",
+        "state_topic": topics.of(monitor, "state"),
+        "value_template": f"{{{{ {about}.get('status') }}}}",
+        "json_attributes_topic": topics.of(monitor, "state"),
+        "json_attributes_template": f"{{{{ {about} | tojson }}}}",
+    }
+
+
 def _state_entities(topics: Topics, monitor: str) -> dict[str, Entity]:
     state = topics.of(monitor, "state")
 
@@ -81,7 +111,25 @@ def _state_entities(topics: Topics, monitor: str) -> dict[str, Entity]:
 
     missing = "value_json.channels.values() | selectattr('health', 'eq', 'missing') | list"
     return {
-        "alarm": problem("Alarm", "value_json.problem"),
+        "alarm": problem("Alarm", "value_json.problem")
+        | {
+            "json_attributes_topic": state,
+            "json_attributes_template": "{{ {'alarm': value_json.alarm, 'seen': value_json.seen} "
+            "| tojson }}",
+        },
+        "warning": problem("Warning", "value_json.warnings")
+        | {
+            "entity_category": "diagnostic",
+            "json_attributes_topic": state,
+            "json_attributes_template": "{{ {'warnings': value_json.warnings} | tojson }}",
+        },
+        "muted_until": {
+            "platform": "sensor",
+            "name": "Muted until",
+            "device_class": "timestamp",
+            "state_topic": state,
+            "value_template": "{{ value_json.muted_until }}",
+        },
         "sensor_fault": problem("Sensor fault", missing) | {"entity_category": "diagnostic"},
         "phase": {
             "platform": "sensor",

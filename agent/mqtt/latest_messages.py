@@ -68,10 +68,7 @@ class LatestMessages:
         now, gist, every = time.monotonic(), _gist(state), self._settings.readings_every
         with self._lock:
             monitor = self._monitors.setdefault(name, _Monitor())
-            if (
-                monitor.state is None
-                or monitor.state["channels"].keys() != state["channels"].keys()
-            ):
+            if monitor.state is None or _units(monitor.state) != _units(state):
                 self._schedule_discovery(name)
             monitor.state, monitor.time = state, format_time(time.time())
             if gist != monitor.gist or now >= monitor.state_due:
@@ -160,8 +157,16 @@ class LatestMessages:
         self._standing[topic] = platforms
 
 
+def _units(state: dict[str, Any]) -> dict[str, str | None]:
+    return {name: channel["unit"] for name, channel in state["channels"].items()}
+
+
 def _gist(state: dict[str, Any]) -> object:
     """The parts of a state whose change is worth a message at once."""
-    health = [(name, channel["health"]) for name, channel in state["channels"].items()]
+    channels = [
+        (name, c["health"], c["status"], c["unit"]) for name, c in state["channels"].items()
+    ]
     tenths = int(10 * state["progress"])
-    return [state[key] for key in ("phase", "problem", "alarms", "muted")], tenths, health
+    mute_minute = (state["muted_until"] or "")[:16]
+    keys = ("phase", "problem", "alarms", "muted", "seen", "warnings")
+    return [state[key] for key in keys], tenths, channels, mute_minute

@@ -6,7 +6,7 @@ from tocsin.agent.config_table import Table, as_choice, as_list
 from tocsin.agent.mqtt.broker import BrokerSettings, duration_within, read_broker
 from tocsin.agent.mqtt.topics import as_prefix
 
-ACTIONS = ("ack", "relearn", "mute")
+ACTIONS = ("ack", "relearn", "mute", "seen", "accept", "undo")
 FORMATS = ("json", "msgpack")
 
 

@@ -168,7 +168,7 @@ class LiveWorker(Worker):
         if self.settings.window:
             self._reducer = Reducer(self.settings.window, len(sampled))
             self._window_end = (self._now() // self.period + 1) * self.period
-        self.channels = self._full(tuple(each.name for each in self.settings.describe(sampled)))
+        self._name_channels(self.settings.describe(sampled))
         self._wake()
 
     def _publish(self, tick: int, values: Sequence[float]) -> None:

@@ -60,7 +60,7 @@ class Playback(Worker):
         try:
             self._find_starts()
             with closing(self.source.open()) as rows:
-                self.channels = self._full(tuple(channel.name for channel in rows.channels))
+                self._name_channels(rows.channels)
                 self.health.work({})
                 self._wake()
                 self._play(rows)

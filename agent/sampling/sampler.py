@@ -125,6 +125,9 @@ class Sampler:
                 known.setdefault(channel.partition(".")[0], {})[channel] = None
         return {source: tuple(channels) for source, channels in known.items()}
 
+    def units(self) -> dict[str, str]:
+        return {name: unit for w in self._workers.values() for name, unit in w.units.items()}
+
     def waiting(self) -> dict[str, str]:
         return {
             monitor: supply.waiting for monitor, supply in self._supplies.items() if supply.waiting

@@ -2,9 +2,10 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from tocsin.agent.sampling.health import Health
+from tocsin.agent.sources.contract import Channel
 from tocsin.agent.sources.registry import SourceSettings
 
 _HANDOVER = 2.0
@@ -17,6 +18,8 @@ class Worker(ABC):
         self.health = Health(name, settings.type)
         # Full names; None until they are known.
         self.channels = None if settings.channels is None else self._full(settings.channels)
+        # By full name, once the source has been opened.
+        self.units: dict[str, str] = {}
         self.ended = False
         self._wake = wake
         self._predecessor: Worker | None = None
@@ -56,6 +59,11 @@ class Worker(ABC):
     def _sleep(self, seconds: float) -> None:
         if seconds > 0 and not self._stopping:
             self._until_stopped.acquire(timeout=min(seconds, threading.TIMEOUT_MAX))
+
+    def _name_channels(self, channels: Sequence[Channel]) -> None:
+        names = self._full(tuple(channel.name for channel in channels))
+        self.units = {n: c.unit for n, c in zip(names, channels, strict=True) if c.unit}
+        self.channels = names
 
     def _full(self, names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(f"{self.name}.{name}" for name in names)

@@ -106,6 +106,10 @@ cdef class Envelopes(Kernel):
             view.edges[k][view.side > 0].margin, view.unusual,
         )
 
+    def usual(self, Py_ssize_t at):
+        """The range that single ticks have shown."""
+        return -self._view(at).edges[0][0].seen, self._view(at).edges[0][1].seen
+
     def suspect(self, Py_ssize_t at):
         """Opens a spell on another detector's word."""
         if self._view(at).worst == 0 and self.views[at].excess > 0:

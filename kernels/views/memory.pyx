@@ -243,6 +243,11 @@ cdef class Memory(Kernel):
             if after < self.stamps[at].age <= until:
                 self.stamps[at].flags |= flags
 
+    def unmark(self, double after, double until, int32_t flags):
+        for at in range(self.filled[0]):
+            if after < self.stamps[at].age <= until:
+                self.stamps[at].flags &= ~flags
+
     def erase(self, Py_ssize_t channel, double after, double until):
         """Makes one channel missing within a span of ages."""
         self._checked(channel)

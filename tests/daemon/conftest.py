@@ -2,6 +2,7 @@ import pytest
 
 from support.broker import Broker
 from support.daemon import LIVE, PLAYED, Chip, Site, record_rig
+from support.plant import PIPED, Plant
 
 
 @pytest.fixture
@@ -31,3 +32,16 @@ def live(site, chip):
 def broker(tmp_path):
     with Broker(tmp_path) as broker:
         yield broker
+
+
+@pytest.fixture
+def plant(tmp_path):
+    with Plant(tmp_path) as plant:
+        yield plant
+
+
+@pytest.fixture
+def armed(plant):
+    plant.configure(PIPED).start().play(500)
+    assert plant.story() == ["armed"]
+    return plant

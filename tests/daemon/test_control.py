@@ -47,7 +47,13 @@ def test_a_technician_handles_an_alarm(live, chip, tocsin):
     # Half-way through an edit of the config, the daemon must still be within reach.
     live.config.write_text(live.config.read_text() + "learn = \u201c2h\u201d\n")
     status = json.loads(tocsin("status", "--json"))
-    assert status["monitors"]["pump"]["channels"]["chip.temp1"] == {"value": 30, "health": "ok"}
+    assert status["monitors"]["pump"]["channels"]["chip.temp1"] == {
+        "value": 30,
+        "health": "ok",
+        "status": "alarm",
+        "expected": {"low": 20, "high": 20},
+        "unit": "°C",
+    }
     assert status["sources"]["chip"]["state"] == "ok"
 
     assert 'did you mean "pump"' in tocsin("ack", "pmup", status=2)

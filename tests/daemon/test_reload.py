@@ -34,8 +34,10 @@ def test_a_reload_keeps_what_it_can(live, chip, broker):
     assert state["phase"] == "alarm"
     assert len(live.events("armed")) == 1
 
-    live.reload(mqtt_section(broker.url) + stricter.replace("chip.*", "chip.temp1"))
-    assert subscriber.wait_event("cleared")["reason"] == "accepted"
+    live.reload(
+        mqtt_section(broker.url) + stricter.replace("chip.*", "chip.temp1") + 'every = "20ms"\n'
+    )
+    assert subscriber.wait_event("cleared")["reason"] == "relearnt"
     assert [each["name"] for each in subscriber.wait_event("armed")["channels"]] == ["chip.temp1"]
     live.stop()
 

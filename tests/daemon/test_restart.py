@@ -111,7 +111,7 @@ def test_a_restart_with_other_channels_clears_the_alarm_and_starts_over(played):
         assert before[-1]["event"] == "raised"
         assert run(channels) == 0
         cleared, *afresh = essence(played.events()[len(before) :])
-        assert (cleared["event"], cleared["reason"]) == ("cleared", "accepted")
+        assert (cleared["event"], cleared["reason"]) == ("cleared", "relearnt")
         assert afresh == played.undisturbed_events()
 
 

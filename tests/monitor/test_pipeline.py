@@ -148,7 +148,7 @@ def test_a_failed_fit_is_reported_and_learning_starts_again():
 def test_relearning_clears_the_alarm():
     alarmed = pipeline()
     feed_and_fit(alarmed, block(0, 1600))
-    assert story(alarmed.relearn()) == ["accepted"]
+    assert story(alarmed.relearn()) == ["relearnt"]
     assert alarmed.state()["phase"] == "learning"
 
 

@@ -123,6 +123,13 @@ def test_the_forms_of_a_command(payload, action, seconds):
     assert parse_command("pump", payload, ACTIONS) == Command("pump", action, seconds)
 
 
+def test_enabling_ack_enables_accept_and_undo_but_nothing_else():
+    assert parse_command("pump", b"accept room 1\n", ["ack"]).channel == "room 1"
+    assert parse_command("pump", b"undo", ["ack"]).action == "undo"
+    with pytest.raises(CommandError, match="seen is not enabled"):
+        parse_command("pump", b"seen", ["ack"])
+
+
 @pytest.mark.parametrize(
     ("payload", "words"),
     [
@@ -131,6 +138,9 @@ def test_the_forms_of_a_command(payload, action, seconds):
         (b"mute 60", "not a duration"),
         (b"mute 2y", "a year at most"),
         (b"ack 1h", "takes no time"),
+        (b'{"command": "seen", "channel": "flow"}', "takes no channel"),
+        (b'{"command": "relearn", "alarm": "5f0c9e1b"}', "takes no alarm"),
+        (b'{"command": "seen", "by": 7}', "by must be text"),
         (b'{"command": "ack", "force": true}', "no keys but"),
         (b'{"command": "ack", "id": "\\ud800"}', "printable"),
         (b'{"command": ["ack"]}', "nested more than 1 deep"),

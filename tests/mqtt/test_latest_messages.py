@@ -115,11 +115,12 @@ def test_ids_are_legal_and_distinct_whatever_the_names():
     topics, ids = set(), []
     for device, monitor in names:
         topics.add(discovery_topic(settings, Topics("tocsin", device), monitor))
-        config = describe(settings, Topics("tocsin", device), monitor, ["x.y", "x y", "alarm"])
+        channels = state(channels=["x.y", "x y", "alarm"])["channels"]
+        config = describe(settings, Topics("tocsin", device), monitor, channels)
         assert config["device"]["identifiers"] and config["origin"]["name"]
         ids += [entity["unique_id"] for entity in config["components"].values()]
     assert all(re.fullmatch(r"homeassistant/device/[\w-]+/config", t, re.ASCII) for t in topics)
-    assert len(topics) == len(names) and len(set(ids)) == len(ids) == 10 * len(names)
+    assert len(topics) == len(names) and len(set(ids)) == len(ids) == 23 * len(names)
 
 
 def test_templates_make_the_right_values_from_real_messages(broker, deliver):
@@ -145,7 +146,16 @@ def test_templates_make_the_right_values_from_real_messages(broker, deliver):
     fired = json.loads(render(entities["Event"]))
     assert fired["event_type"] in entities["Event"]["event_types"] and fired["summary"] == "it fell"
     presses = [e["payload_press"] for e in entities.values() if e["platform"] == "button"]
-    assert tuple(parse_command("pump", p.encode(), ACTIONS).action for p in presses) == ACTIONS
+    orders = [parse_command("pump", press.encode(), ACTIONS) for press in presses]
+    assert {order.action for order in orders} == set(ACTIONS) - {"accept"}
+    assert [order.action for order in orders if order.channel == odd] == ["ack", "relearn"]
+    assert {order.by for order in orders} == {"Home Assistant"}
+    status = entities[f"{odd} status"]
+    assert [render(status), render(entities["Warning"])] == ["watching", "OFF"]
+    assert render(entities["Muted until"]) == "None"
+    for entity, key in ((status, "expected"), (entities["Alarm"], "seen")):
+        attributes = render(entity | {"value_template": entity["json_attributes_template"]})
+        assert json.loads(attributes)[key] is None
 
     delivery.update("pump", state("alarm", "missing", [odd]))
     delivery.stop()

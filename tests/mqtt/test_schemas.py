@@ -57,6 +57,8 @@ def live_through(detector, timed):
     for chapter in STORY:
         events += feed_and_fit(pipeline, block(*chapter))
         states.append(pipeline.state())
+    events += pipeline.seen("Ann")
+    states.append(pipeline.state())
     events += pipeline.relearn() + pipeline.feed(block(*STORY[1]))
     states.append(pipeline.state())
     events += pipeline.install(msgpack.packb({"error": "out of memory"}))

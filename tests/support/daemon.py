@@ -86,7 +86,7 @@ class Site:
         self.folder = Path(folder)
         self.config = self.folder / "tocsin.toml"
         self.state_dir = self.folder / "state"
-        self.process = None
+        self.process = self.stdin = None
 
     def __enter__(self):
         return self
@@ -105,6 +105,7 @@ class Site:
         with (self.folder / "out").open("a") as out, (self.folder / "log").open("a") as log:
             self.process = subprocess.Popen(
                 [*command, "run", "-c", self.config],
+                stdin=self.stdin,
                 stdout=out,
                 stderr=log,
                 env=os.environ | environment,

@@ -19,6 +19,11 @@ def event(number, kind="raised", monitor="pump", **fields):
 
 
 def state(phase="watching", health="ok", channels=("rig.flow",), value=32.1, **fields):
+    watched = {
+        "status": "alarm" if phase == "alarm" else "watching",
+        "expected": None,
+        "unit": None,
+    }
     return {
         "phase": phase,
         "problem": phase == "alarm",
@@ -29,7 +34,10 @@ def state(phase="watching", health="ok", channels=("rig.flow",), value=32.1, **f
         "muted": False,
         "alarms": 0,
         "expected_alarms": 0.01,
-        "channels": {name: {"value": value, "health": health} for name in channels},
+        "seen": None,
+        "muted_until": None,
+        "warnings": [],
+        "channels": {name: {"value": value, "health": health} | watched for name in channels},
     } | fields
 
 

@@ -36,9 +36,8 @@ _STRONG_PROOF = 6.0
 @dataclass
 class Disturbance(Concern):
     lane: int
-    # The lane's offset and scale while it was normal, and its channel's level.
+    # The lane's offset and scale while it was normal.
     home: list[float]
-    home_level: float
     # The threshold that it crossed, in scores. A faint fault takes longer to rule out.
     alarmed_at: float
     # The lane's count of readings when it first crossed.

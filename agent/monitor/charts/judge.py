@@ -185,7 +185,7 @@ class ChartJudge:
             disturbance = self._disturbances[lane] = Disturbance(
                 lane,
                 list(model.charts.reference(lane)),
-                kin[0].home_level if kin else finding.level,
+                home_level=kin[0].home_level if kin else finding.level,
                 finding=finding,
                 alarmed_at=model.chart_size(lane),
                 born=model.charts.seen(lane),

@@ -35,7 +35,6 @@ _MOVES = ("swing", "leap")
 
 @dataclass
 class Deviation(Concern):
-    home_level: float
     # The count of ticks when it began, and its excess when last told.
     born: int
     told_excess: float

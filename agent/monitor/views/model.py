@@ -32,10 +32,7 @@ class ViewModel:
 
     @classmethod
     def empty(cls, memory: Memory, signals: Signals | None = None) -> ViewModel:
-        channels = [
-            ChannelViews(channel=j, expectations=[], envelopes=Envelopes(count=0))
-            for j in range(memory.width)
-        ]
+        channels = [_no_views(j) for j in range(memory.width)]
         signals = signals or Signals(width=memory.width)
         views = Views(memory=memory, signals=signals, channels=channels)
         return cls(views, [ChannelViewFacts() for _ in channels])
@@ -61,6 +58,11 @@ class ViewModel:
                 self.facts[j] = CHANNEL_VIEWS.load(facts)
                 self.views.signals.expect_gaps(j, self.facts[j].patience)
                 self.memory.count_rises_only(j, self.facts[j].counter)
+
+    def drop_views(self) -> None:
+        for j in range(self.memory.width):
+            self.views.replace(_no_views(j))
+            self.facts[j] = ChannelViewFacts()
 
     def leaning_on(self, channels: Collection[int]) -> list[tuple[int, int]]:
         """The views, each as a channel and a place, whose expectation uses one of `channels`."""
@@ -91,3 +93,7 @@ class ViewModel:
             int(saved["spell"]),
             float(saved["widening"]),
         )
+
+
+def _no_views(channel: int) -> ChannelViews:
+    return ChannelViews(channel=channel, expectations=[], envelopes=Envelopes(count=0))

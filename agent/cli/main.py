@@ -25,6 +25,7 @@ COMMANDS = {
     "status": "show what the running daemon is doing",
     "watch": "follow the running daemon live",
     "history": "list past alarms, with who answered them and how",
+    "report": "write a page with charts of what the daemon remembers",
     "seen": "tell others that someone is on an alarm; nothing is learnt",
     "accept": "say that what a monitor alarms about is normal, or take that back",
     "ack": "the same as accept",

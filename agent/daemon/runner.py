@@ -175,6 +175,10 @@ class Runner:
         return state
 
     def stop(self) -> None:
+        self.save()
+
+    def save(self) -> None:
+        """Brings the state file and the flight recorder's up to the latest row."""
         if self.pipeline and self._save_schedule.behind(self.pipeline.rows):
             self._hand_on([], always_save=True)
         if self._recorder:

@@ -198,6 +198,10 @@ class Daemon:
             name = request.get("monitor")
             names = self._runners if name is None else [as_text(name)]
             return history(find_runner(each, self._runners) for each in names)
+        if request.get("command") == "save":
+            runner = find_runner(as_text(request.get("monitor")), self._runners)
+            runner.save()
+            return {"problem": runner.file.problem}
         self._chores_due = 0.0
         return {"message": obey(read_order(request, self._runners), self._runners)}
 

@@ -17,6 +17,7 @@ _HEAD = """<!doctype html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 """
+_DONE = {"seen": "seen", "accept": "accepted", "undo": "accept undone", "relearn": "relearnt"}
 _LEGEND = (
     '<p class="legend"><span><i class="trace"></i>readings</span>'
     '<span><i class="band"></i>expected</span><span><i class="baseline"></i>baseline</span>'
@@ -73,8 +74,14 @@ def events(story: Story, anchor: str) -> Iterator[str]:
         began = f"; began at {_when(event['began'])}" if "began" in event else ""
         yield (
             f'<div class="event">{mark}<p><b>{escape(_kind(event))}:</b> '
-            f"{escape(event['summary'])}<small>{_when(event)}{began}</small></p>{close_up}</div>"
+            f"{escape(event['summary'])}<small>{_when(event)}{began}</small>"
+            f"{''.join(map(_answer, event.get('answers', ())))}</p>{close_up}</div>"
         )
+
+
+def _answer(answer: Event) -> str:
+    words = [answer["channel"], _DONE[answer["action"]], answer["by"] and f"by {answer['by']}"]
+    return f"<small>{_when(answer)}: {escape(' '.join(filter(None, words)))}</small>"
 
 
 def _kind(event: Event) -> str:

@@ -33,7 +33,7 @@ def open_newest(state_dir: Path, name: str) -> SavedMonitor | None:
     for ending in _ENDINGS:
         try:
             return open_saved(state_dir / f"{name}{ending}", name)
-        except FileNotFoundError:
+        except (FileNotFoundError, IsADirectoryError):
             continue
         except DamagedError as error:
             # A draft may be only half written.

@@ -59,7 +59,7 @@ cdef class Kernel:
             )
         cdef Py_buffer pages
         cdef void* start
-        if length >= 1 << 15:
+        if length >= 1 << 12:
             # Pages that are never written take no memory.
             self._arrays[name] = memoryview(mmap(-1, 8 * length, flags=MAP_PRIVATE)).cast(code)
             PyObject_GetBuffer(self._arrays[name], &pages, PyBUF_C_CONTIGUOUS)

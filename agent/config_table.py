@@ -20,6 +20,8 @@ BACKSLASH_FIX = 'write paths with forward slashes, as in "data/rig.csv"'
 
 @dataclass(frozen=True)
 class Mistake:
+    """One thing wrong in the config, and the key where it is."""
+
     keys: Keys
     message: str
 

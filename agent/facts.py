@@ -7,6 +7,8 @@ from tocsin.agent.stored import Schema
 
 @dataclass
 class ChannelFacts:
+    """What learning found in one channel."""
+
     # What is watched: "level", "updates", "rate", "switches" or "nothing".
     aspect: str
     readings: int
@@ -44,6 +46,8 @@ class ChannelFacts:
 
 @dataclass
 class LaneFacts:
+    """What calibration measured for one lane's charts."""
+
     channel: int
     # The channels that a coupling's lane explains its own by; none for a channel's own lane.
     partners: list[int]
@@ -60,6 +64,8 @@ class LaneFacts:
 
 @dataclass
 class Facts:
+    """What learning found in a baseline."""
+
     rows: int
     # The factor on all thresholds that held-out baseline rows called for.
     caution: float

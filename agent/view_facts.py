@@ -28,6 +28,8 @@ def longest_tick(timed: bool, budget: float) -> float:
 
 @dataclass
 class ViewFacts:
+    """What one view watches."""
+
     signal: str
     # What the signal is held against: "range", "clock" or "others"; or "peak" or "trough" for its
     # extreme over `window` ticks.
@@ -42,6 +44,8 @@ class ViewFacts:
 
 @dataclass
 class ChannelViewFacts:
+    """A channel's views, and the range that it has shown."""
+
     views: list[ViewFacts] = field(default_factory=list)
     # The lowest and highest level of any tick, and the usual one.
     low: float = 0.0

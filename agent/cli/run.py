@@ -16,8 +16,11 @@ def run(options: argparse.Namespace) -> int:
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: sys.exit(0))
-    from tocsin.agent.config.load import load_config
     from tocsin.agent.daemon.footprint import defer_import, keep_heap_small
+
+    # On Python 3.11, dataclasses uses this 1 MiB only to make up a missing docstring.
+    defer_import("inspect")
+    from tocsin.agent.config.load import load_config
     from tocsin.agent.daemon.logs import start_logging
     from tocsin.agent.daemon.service import Daemon
 

@@ -27,6 +27,8 @@ class Span:
 
 @dataclass
 class Episode:
+    """One alarm from start to end, kept so that it can be learnt later."""
+
     # The age at which its first concern arose.
     opened: float
     spans: list[Span] = field(default_factory=list)

@@ -19,6 +19,8 @@ _PHRASES = {
 
 @dataclass
 class Finding:
+    """One channel's change, in its own units."""
+
     channel: int
     change: str
     before: float

@@ -21,6 +21,8 @@ LEAST_BUDGET, MOST_BUDGET = 100, 1e12
 
 @dataclass(frozen=True)
 class ChannelRules:
+    """Which readings of a channel count, and its fixed limits."""
+
     missing: tuple[float, ...] = ()
     valid: tuple[float, float] | None = None
     low: float | None = None
@@ -34,6 +36,8 @@ class ChannelRules:
 
 @dataclass(frozen=True)
 class Gate:
+    """The condition under which rows are learnt from and judged."""
+
     channel: str
     above: float | None = None
     below: float | None = None
@@ -42,6 +46,8 @@ class Gate:
 
 @dataclass(frozen=True)
 class MonitorSettings:
+    """A `[monitor.NAME]` table."""
+
     name: str
     channels: tuple[str, ...] = ("*",)
     learn: Span = DEFAULT_LEARN

@@ -15,6 +15,8 @@ UNDO_SECONDS = 7 * DAY
 
 @dataclass
 class UndoPoint:
+    """A monitor as it was before something was accepted."""
+
     # The saved watcher without its memory, which is large and which an accept only marks.
     packed: bytes
     # The monitor's clock at the accept.

@@ -42,6 +42,8 @@ _WITHOUT_QOS = "at QoS 0, an event that the broker refuses or a subscriber misse
 
 @dataclass(frozen=True)
 class Login:
+    """What a connection presents to the broker."""
+
     broker: BrokerSettings
     client_id: str
     will: tuple[str, bytes] | None = None

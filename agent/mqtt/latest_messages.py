@@ -25,6 +25,8 @@ class Notice(NamedTuple):
 
 @dataclass
 class _Monitor:
+    """One monitor's retained state, and when it is next due."""
+
     state: dict[str, Any] | None = None
     time: str | None = None
     gist: object = None

@@ -12,6 +12,8 @@ FORMATS = ("json", "msgpack")
 
 @dataclass(frozen=True)
 class MqttSettings:
+    """The `[mqtt]` table."""
+
     broker: BrokerSettings
     prefix: str = "tocsin"
     format: str = "json"

@@ -10,6 +10,8 @@ _LONGEST = 1024
 
 @dataclass(frozen=True)
 class Topics:
+    """The topic names of one gateway."""
+
     prefix: str
     device: str
 

@@ -30,6 +30,8 @@ class Demand:
 
 @dataclass(frozen=True, slots=True)
 class Batch:
+    """Rows on their way to one monitor."""
+
     monitor: str
     columns: tuple[str, ...]
     block: Block

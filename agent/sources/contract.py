@@ -29,6 +29,8 @@ class Logged(str):
 
 @dataclass(frozen=True, slots=True)
 class Channel:
+    """One quantity that a source reads."""
+
     name: str
     unit: str = ""
 

@@ -34,6 +34,8 @@ _READING = re.compile(rf"(({'|'.join(_KINDS)})\d+)_(input|average|lcrit_alarm)")
 
 @dataclass(frozen=True, kw_only=True)
 class Hwmon(Source):
+    """A chip under /sys/class/hwmon."""
+
     selector: Selector
 
     def open(self) -> Reader:

@@ -35,6 +35,8 @@ Configure = Callable[[Table], Source | RowSource]
 
 @dataclass(frozen=True)
 class SourceSettings:
+    """A `[source.NAME]` table."""
+
     type: str
     source: Source | RowSource
     window: Window | None = None

@@ -19,6 +19,8 @@ Band = tuple[float, float]
 
 @dataclass(frozen=True)
 class Window:
+    """How a fast source's samples are reduced to rows."""
+
     seconds: float
     rate: float
     features: tuple[str, ...]

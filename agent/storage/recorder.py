@@ -31,6 +31,8 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class _Window:
+    """The rows around one alarm, on their way to a file."""
+
     sample: int
     path: Path
     written: bool = False

@@ -35,6 +35,8 @@ _STRONG_PROOF = 6.0
 
 @dataclass
 class Disturbance(Concern):
+    """A lane that has crossed its threshold, until it is normal again."""
+
     lane: int
     # The lane's offset and scale while it was normal.
     home: list[float]

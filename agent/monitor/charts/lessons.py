@@ -14,6 +14,8 @@ _OUTGROWN = 1.5
 
 @dataclass
 class Lesson:
+    """What a lane should learn if its episode proves harmless."""
+
     lane: int
     # By chart and side: how far past its threshold the lane went, in standard deviations.
     peaks: list[float]

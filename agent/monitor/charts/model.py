@@ -19,6 +19,8 @@ _LEAST_STUCK_RUN = 12
 
 @dataclass
 class Model:
+    """The fitted charts, and the budget that their thresholds are set for."""
+
     watch: Watch
     facts: Facts
     # What a named detector was fitted to, kept so that it can be fitted to a new budget.

@@ -35,6 +35,8 @@ _MOVES = ("swing", "leap")
 
 @dataclass
 class Deviation(Concern):
+    """A view that is outside its envelope."""
+
     # The count of ticks when it began, and its excess when last told.
     born: int
     told_excess: float

@@ -16,6 +16,8 @@ from tocsin.kernels.views.views import ChannelViews, Views
 
 @dataclass
 class ViewModel:
+    """The fitted views, and the facts that put their alarms into words."""
+
     views: Views
     facts: list[ChannelViewFacts]
     # A tick's usual length, in the units of the memory's age, and the ticks between two growths.

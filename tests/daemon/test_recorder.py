@@ -152,3 +152,11 @@ def test_files_that_are_missing_or_damaged_are_named(played, tmp_path, capsys):
         beside.write_text(text)
         assert main(["replay", str(copy)]) == 2
         assert advice in capsys.readouterr().err
+
+
+def test_files_of_format_1_give_their_alarm_and_band(tmp_path, capsys):
+    rows = Path(__file__).parents[1] / "fixtures/recorder-1/000002-row-1701.csv"
+    assert main(["replay", str(rows), "--report", str(tmp_path / "page.html")]) == 0
+    assert "row 1701  pump  RAISED" in capsys.readouterr().out
+    [[chart]] = Page(tmp_path / "page.html").close_ups.values()
+    assert chart.points("band")[1] == pytest.approx(32, abs=2)

@@ -4,6 +4,7 @@ import math
 import re
 from array import array
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -238,3 +239,12 @@ def test_a_dead_sensor_is_never_learnt():
         assert (died["from"], died["to"]) == pytest.approx((32, 0), abs=0.2)
         monitor.accept()
         assert monitor.scan(np.zeros(600)) == []
+
+
+def test_a_monitor_saved_in_format_2_carries_on():
+    """Saved in UTC at noon on day 6, two hours after a fan failed. Here the fan is mended."""
+    run, saved_at = simulate(server_room, 7, 8), 5 * DAY + 720
+    monitor = monitor_of(run, learn="2h")
+    monitor.restore((Path(__file__).parents[1] / "fixtures/monitor-2-auto.msgpack").read_bytes())
+    assert (monitor.state["phase"], monitor.state["rows"]) == ("alarm", saved_at)
+    assert feed(monitor, run, saved_at)[0]["event"] == "cleared"

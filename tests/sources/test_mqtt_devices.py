@@ -2,7 +2,9 @@
 
 import json
 import math
+import shutil
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -10,8 +12,9 @@ from support.broker import Broker, wait_until
 from support.daemon import Site
 from support.sampling import Rig, settings_of
 from tocsin.agent.cli.main import main
-from tocsin.agent.config.load import parse_config
+from tocsin.agent.config.load import load_config, parse_config
 from tocsin.agent.config.per_device import for_devices
+from tocsin.agent.daemon.devices import Devices
 from tocsin.agent.sources import mqtt_batches
 from tocsin.agent.sources.mqtt_devices import device_name
 from tocsin.agent.sources.takers import Copies
@@ -219,6 +222,14 @@ def test_one_section_gives_a_monitor_to_each_device_and_remembers_them(broker, t
     assert json.loads((site.state_dir / "devices.json").read_text())["format"] == 1
     wait_until(lambda: main(["check", "-c", str(site.config), "--sensors", "--wait", "300ms"]) == 0)
     assert "monitor room-sink finds 1" in capsys.readouterr().out
+
+
+def test_devices_saved_in_format_1_get_their_monitors(tmp_path):
+    shutil.copy(Path(__file__).parents[1] / "fixtures/devices-1.json", tmp_path / "devices.json")
+    path = tmp_path / "tocsin.toml"
+    path.write_text('[source.home]\ntype = "mqtt"\nurl = "mqtt://127.0.0.1"\n' + ZIGBEE % "1d")
+    monitors = Devices(tmp_path).expand(load_config(path)).monitors
+    assert [monitor.name for monitor in monitors] == ["room-hall", "room-sink"]
 
 
 def expanded(tmp_path, monitor, found):

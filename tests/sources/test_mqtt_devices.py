@@ -229,7 +229,7 @@ def test_devices_saved_in_format_1_get_their_monitors(tmp_path):
     path = tmp_path / "tocsin.toml"
     path.write_text('[source.home]\ntype = "mqtt"\nurl = "mqtt://127.0.0.1"\n' + ZIGBEE % "1d")
     monitors = Devices(tmp_path).expand(load_config(path)).monitors
-    assert [monitor.name for monitor in monitors] == ["room-hall", "room-sink"]
+    assert list(monitors) == ["room-hall", "room-sink"]
 
 
 def expanded(tmp_path, monitor, found):

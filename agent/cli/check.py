@@ -63,6 +63,8 @@ def _overview(config: Config) -> Iterator[str]:
             f"monitor {name} learns from {monitor.baseline or monitor.learn}, "
             f"and allows a false alarm every {monitor.budget}"
         )
+        for derived, formula in monitor.formulas.items():
+            yield f"monitor {name} derives {derived} from {formula.text}"
     patterns = [pattern for monitor in config.monitors.values() for pattern in monitor.inputs]
     used = candidates(patterns, config.sources)
     yield from (f"no monitor uses source {name}" for name in config.sources if name not in used)

@@ -106,10 +106,12 @@ def run(options: argparse.Namespace) -> int:
         finally:
             print_notes(recording)
         if options.report:
+            from tocsin.agent.replay.derived_columns import with_derived
             from tocsin.agent.report.page import write_report
 
+            plans, drawn = with_derived(plans, blocks, len(recording.channels))
             with show_progress("Drawing the report") as advance:
-                write_report(options.report, plans, recording, blocks, rows, advance)
+                write_report(options.report, plans, recording, drawn, rows, advance)
             print(f"wrote {options.report}", file=sys.stderr)
     return 0
 
@@ -176,7 +178,7 @@ def _plan_config(config: Config, recording: Recording) -> list[Plan]:
     idle: list[Plan] = []
     for settings in config.monitors.values():
         columns = name_columns(settings.inputs, recording.channels, sources)
-        fed = select(settings.channels, list(columns))
+        fed = select(settings.channels + settings.formula_inputs, list(columns))
         (plans if fed else idle).append(Plan(settings, config.device, columns))
     if not plans:
         print_notes(recording)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tocsin.agent.config.document import Document
+from tocsin.agent.config.formulas import check_formulas
 from tocsin.agent.config.markers import with_markers
 from tocsin.agent.config.text import read_text
 from tocsin.agent.config_table import Keys, Mistake, Table, as_text
@@ -92,8 +93,10 @@ def _read(path: Path, root: Table, runnable: bool) -> Config:
     monitors = {n: with_markers(read_monitor(n, table), sources) for n, table in tables.items()}
     if sources and len(sources) == len(read):
         for monitor in monitors.values():
+            made = check_formulas(monitor, tables[monitor.name], sources)
             for message in check_demand(Demand(monitor.inputs, monitor.every), sources):
-                tables[monitor.name].complain("channels", message)
+                if message not in made:
+                    tables[monitor.name].complain("channels", message)
     _check_client_ids([root.table("mqtt"), *map(root.table("source").table, read)])
     for kind, found in (("source", read), ("monitor", tables)):
         if runnable and not found:

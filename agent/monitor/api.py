@@ -47,6 +47,8 @@ class Monitor:
         table.finish()
         for mistake in table.mistakes:
             raise InputError(f"{'.'.join(mistake.keys)} {mistake.message}")
+        for derived in self._settings.formulas:
+            raise InputError(f"channel.{derived}.formula is for a config; give it as a column")
         self._names, self._device = names, device
         self._start(Pipeline(self._settings, names, device))
 

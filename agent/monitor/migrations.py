@@ -12,6 +12,7 @@ def _to_2(old: Saved) -> Saved:
         "watcher": watcher and _watcher_to_2(watcher),
         "fitting": old["fitting"],
         "waiting": old["backlog"],
+        "derived": None,
         "ahead": None,
         "events": herald["count"],
         "sensor_events": herald["count"],

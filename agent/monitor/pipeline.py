@@ -55,12 +55,11 @@ class Pipeline:
         self._given = list(columns)
         self._screening = Screening(settings, columns)
         self._health = SensorHealth(self._screening)
-        self._order = [self._given.index(name) for name in self._screening.columns]
         self._envelope = Envelope(device, settings.name, salt)
         self._mute = Mute()
         self.history = History()
         self._undo: UndoPoint | None = None
-        self._waiting = WaitingRows(len(self._order))
+        self._waiting = WaitingRows(self._screen.columns)
         # Set while live rows wait, and `_health` is then its own.
         self._ahead: ScreenAhead | None = None
         # Exactly one of these is set.
@@ -137,7 +136,7 @@ class Pipeline:
 
     def feed(self, block: Block, live: bool = False, between: Between | None = None) -> list[Event]:
         """Limits and dropouts in `live` rows are told at once, even if the rows wait for a fit."""
-        block = block.columns(self._order)
+        block = self._screening.arrange(block)
         if not between:
             return self._feed(block, live)
         events, start = [], 0
@@ -178,7 +177,7 @@ class Pipeline:
 
     def feed_rows(self, values: object, times: object = None, ticks: object = None) -> list[Event]:
         """Takes rows that hold the watched channels, then any other gate, and nothing else."""
-        feed = Feed(len(self._order), values, times, ticks)
+        feed = Feed(self._screen.columns, values, times, ticks)
         if times is None and ticks is None and feed.length:
             self.settings.refuse_durations()
         events = []
@@ -274,8 +273,8 @@ class Pipeline:
 
     def learn_from(self, blocks: Iterable[Block]) -> None:
         """Takes all of a recording as the baseline."""
-        screen = self._new_screen()
-        ordered = (block.columns(self._order) for block in blocks)
+        screening = Screening(self.settings, self._given)
+        screen, ordered = screening.screen, map(screening.arrange, blocks)
         self._collector, self._watcher = (
             Collector.from_recording(screen, ordered, self.settings),
             None,
@@ -623,6 +622,7 @@ class Pipeline:
             "old_budget": self._old_budget,
             "newcomers": self._newcomers.save(),
             "waiting": self._waiting.save(),
+            "derived": self._screening.derived and self._screening.derived.save(),
             "ahead": self._ahead.save() if self._ahead else None,
             "events": self._envelope.count,
             "sensor_events": self._envelope.sensor_count,
@@ -654,6 +654,8 @@ class Pipeline:
             watcher = Watcher.load(screen, names, self.settings.detector, saved["watcher"])
             self._collector, self._watcher = None, watcher
         self._screening.resume(screen, self.settings)
+        if self._screening.derived:
+            self._screening.derived.restore(saved["derived"])
         self._ahead = saved["ahead"] and ScreenAhead.load(self._screening, saved["ahead"])
         self._health = self._ahead.health if self._ahead else SensorHealth(self._screening)
         self._waiting.restore(saved["waiting"])
@@ -681,4 +683,5 @@ def _identity(settings: MonitorSettings, screening: Screening) -> str:
     wraps = [settings.rules_for(name).wraps for name in screening.names]
     gate = screening.screen.arguments["gate"]
     method = [settings.detector, sorted(settings.options.items()), settings.condition]
+    method += [[name, formula.steps] for name, formula in settings.formulas.items()]
     return to_json([screening.columns, len(screening.names), gate, wraps, settings.every, *method])

@@ -3,13 +3,17 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from tocsin.agent.monitor.settings import Gate, MonitorSettings, names_channel
 from tocsin.agent.names import select, suggest
-from tocsin.agent.rows import MAX_CHANNELS
+from tocsin.agent.rows import MAX_CHANNELS, Block
 from tocsin.agent.spans import Span
 from tocsin.kernels.conditioning.screen import MAX_MARKERS, Screen
 from tocsin.kernels.errors import InputError
+
+if TYPE_CHECKING:
+    from tocsin.agent.monitor.derived import Derived
 
 _LONG_HEARD = 1000
 # Without `last`, a gate that speaks only on change would stay shut until its next.
@@ -22,6 +26,8 @@ class Screening:
     """`columns` are the screen's: the watched `names`, then the gate if it is not one of them."""
 
     def __init__(self, settings: MonitorSettings, given: Sequence[str]) -> None:
+        self.derived = _derived(settings, given)
+        given = [*given, *settings.formulas]
         self.names = _watched(settings, given)
         self.columns = list(self.names)
         gate = -1
@@ -29,12 +35,29 @@ class Screening:
             name = _gate_column(settings, given)
             self.columns = list(dict.fromkeys([*self.names, name]))
             gate = self.columns.index(name)
+        read = [name for name in self.columns if name not in settings.formulas]
+        # Those of the given columns that it needs.
+        self.inputs = list(dict.fromkeys([*read, *settings.formula_inputs]))
+        self._order = [given.index(name) for name in self.columns]
         self.screen = Screen(width=len(self.names), columns=len(self.columns), gate=gate)
         self.apply(settings)
 
+    def arrange(self, block: Block) -> Block:
+        """The screen's columns, from the next rows of the given ones."""
+        return (self.derived.extend(block) if self.derived else block).columns(self._order)
+
     def apply(self, settings: MonitorSettings) -> None:
+        if self.derived:
+            self.derived.apply(settings)
         for pattern in settings.rules:
-            if not any(names_channel(pattern, name) for name in self.columns):
+            # A formula's input takes rules on what counts as a reading, but limits need a column.
+            known = self.columns if pattern in settings.limited else self.columns + self.inputs
+            if not any(names_channel(pattern, name) for name in known):
+                if any(names_channel(pattern, name) for name in self.inputs):
+                    raise InputError(
+                        f'monitor {settings.name} has a limit for "{pattern}", which only a '
+                        "formula reads; add it to channels"
+                    )
                 raise InputError(
                     f'monitor {settings.name} has rules for "{pattern}", which is none of its '
                     f"channels; {suggest(pattern, self.columns)}"
@@ -61,6 +84,10 @@ class Screening:
 
     def expect_gaps(self, gaps: Mapping[str, float]) -> None:
         """Tells the rows between a channel's readings, so that a dead one is known sooner."""
+        gaps = dict(gaps)
+        for name, formula in self._settings.formulas.items():
+            if all(each in gaps for each in formula.inputs):
+                gaps[name] = max(gaps[each] for each in formula.inputs)
         usual, heard = self.screen.get("usual_gap"), self.screen.get("heard")
         for column, name in enumerate(self.columns):
             if name in gaps:
@@ -69,6 +96,8 @@ class Screening:
 
     def recall(self, known: Mapping[str, float]) -> None:
         """Takes last known values, which set the gate and the limits from the next row on."""
+        if self.derived:
+            self.derived.recall(known)
         for column, name in enumerate(self.columns):
             if name in known:
                 self.screen.recall(column, known[name])
@@ -103,6 +132,14 @@ class Screening:
             known = dict(zip(old.columns, values, strict=True))
             own = zip(self.columns, self.screen.get(name), strict=True)
             self.screen.put(**{name: [known.get(column, value) for column, value in own]})
+
+
+def _derived(settings: MonitorSettings, given: Sequence[str]) -> "Derived | None":
+    if not settings.formulas:
+        return None
+    from tocsin.agent.monitor.derived import Derived
+
+    return Derived(settings, {name: at for at, name in enumerate(given)})
 
 
 def _or_nan(value: float | None) -> float:

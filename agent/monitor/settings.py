@@ -1,9 +1,10 @@
 """A monitor's settings, and how its section of the config gives them."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tocsin.agent.config_table import Table, as_list, as_number, as_text
 from tocsin.agent.learning.detectors.catalogue import DETECTORS, check_options
@@ -12,7 +13,11 @@ from tocsin.agent.spans import Span, parse_span
 from tocsin.kernels.conditioning.screen import MAX_MARKERS
 from tocsin.kernels.errors import InputError
 
+if TYPE_CHECKING:
+    from tocsin.agent.monitor.formula import Formula
+
 AUTO = "auto"
+MOST_FORMULAS = 16
 DEFAULT_LEARN = Span(1000)
 DEFAULT_BUDGET = Span(100_000)
 LEAST_BASELINE = 50
@@ -32,6 +37,8 @@ class ChannelRules:
     wraps: float | None = None
     silent_for: Span | None = None
     unit: str | None = None
+    # Makes the rule's name a channel of its own.
+    formula: "Formula | None" = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,18 @@ class MonitorSettings:
     @property
     def inputs(self) -> tuple[str, ...]:
         """Patterns of all the columns that the monitor needs."""
-        return (*self.channels, self.gate.channel) if self.gate else self.channels
+        named = (*self.channels, self.gate.channel) if self.gate else self.channels
+        derived = self.formulas
+        return (*(each for each in named if each not in derived), *self.formula_inputs)
+
+    @property
+    def formulas(self) -> "dict[str, Formula]":
+        """By the name of the derived channel."""
+        return {name: rules.formula for name, rules in self.rules.items() if rules.formula}
+
+    @property
+    def formula_inputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(n for each in self.formulas.values() for n in each.inputs))
 
     @property
     def limited(self) -> tuple[str, ...]:
@@ -100,7 +118,7 @@ class MonitorSettings:
     def rules_for(self, channel: str) -> ChannelRules:
         merged: dict[str, Any] = {}
         for pattern, rules in self.rules.items():
-            if names_channel(pattern, channel):
+            if pattern == channel if rules.formula else names_channel(pattern, channel):
                 merged |= {key: v for key, v in vars(rules).items() if v is not None and v != ()}
         if channel in self.markers:
             merged["missing"] = self.markers[channel]
@@ -122,9 +140,13 @@ def read_monitor(name: str, table: Table) -> MonitorSettings:
     channels = table.texts("channels", ("*",))
     if not channels:
         table.complain("channels", 'is empty; name some, such as ["rig.*"]')
+    rules = _read_all_rules(table.tables("channel"))
+    derived = [each for each in rules if rules[each].formula]
+    if len(derived) > MOST_FORMULAS:
+        table.complain("channel", f"has {len(derived)} formulas; keep to {MOST_FORMULAS} a monitor")
     return MonitorSettings(
         name=name,
-        channels=channels,
+        channels=(*channels, *(each for each in derived if each not in channels)),
         learn=table.read("learn", parse_learn, DEFAULT_LEARN),
         budget=table.read("false_alarm_every", parse_budget, DEFAULT_BUDGET),
         detector=detector,
@@ -135,7 +157,7 @@ def read_monitor(name: str, table: Table) -> MonitorSettings:
         keep_learning=table.flag("keep_learning", True),
         accept_after=table.span("accept_after", None),
         gate=_read_gate(table.table("gate")) if table.has("gate") else None,
-        rules=_read_all_rules(table.tables("channel")),
+        rules=rules,
     )
 
 
@@ -207,6 +229,7 @@ def _read_rules(table: Table) -> ChannelRules:
         wraps=table.number("wraps", None, least=1e-9),
         silent_for=table.read("silent_for", _as_silence, None),
         unit=table.read("unit", as_text, None),
+        formula=_read_formula(table) if table.has("formula") else None,
     )
     if rules.low is not None and rules.high is not None:
         if rules.low >= rules.high:
@@ -216,6 +239,17 @@ def _read_rules(table: Table) -> ChannelRules:
                 "hysteresis", "would never let a limit clear; make it less than high - low"
             )
     return rules
+
+
+def _read_formula(table: Table) -> "Formula":
+    # Most daemons have no formula, and are smaller without the reader.
+    from tocsin.agent.monitor.formula import Formula, parse_formula
+
+    if not re.fullmatch(r"\w[\w -]{0,63}(?<! )", table.keys[-1]):
+        table.complain(
+            None, "cannot name a derived channel; use up to 64 letters, digits, _, - and spaces"
+        )
+    return table.read("formula", lambda given: parse_formula(as_text(given)), Formula(""))
 
 
 def _as_markers(given: object) -> tuple[float, ...]:

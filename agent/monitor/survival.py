@@ -11,9 +11,14 @@ def surviving(
     """Of the channels watched `before` and `after`, those that need not be learnt again."""
     if _method(old) != _method(new) or new.baseline not in (old.baseline, None):
         return []
-    kept = [n for n in after if n in before and old.rules_for(n).wraps == new.rules_for(n).wraps]
+    kept = [n for n in after if n in before and _meaning(old, n) == _meaning(new, n)]
     # A named detector is one model of all its channels together.
     return kept if new.detector == AUTO or kept == list(before) == list(after) else []
+
+
+def _meaning(settings: MonitorSettings, channel: str) -> object:
+    rules = settings.rules_for(channel)
+    return rules.wraps, rules.formula
 
 
 def _method(settings: MonitorSettings) -> object:

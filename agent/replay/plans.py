@@ -47,7 +47,7 @@ def name_columns(
 
 def watch_only(settings: MonitorSettings, given: str, names: Sequence[str]) -> MonitorSettings:
     """Applies `--channels`, in which a comma may also be part of a name."""
-    parts, chosen = given.split(","), []
+    parts, chosen, names = given.split(","), [], [*names, *settings.formulas]
     while parts:
         runs = (",".join(parts[:count]).strip() for count in range(len(parts), 0, -1))
         run, found = next(((run, found) for run in runs if (found := _named(run, names))), ("", []))
@@ -59,11 +59,16 @@ def watch_only(settings: MonitorSettings, given: str, names: Sequence[str]) -> M
         del parts[: run.count(",") + 1]
     if not chosen:
         raise InputError(f"--channels: name at least one; {suggest('', names)}")
-    settings = replace(settings, channels=tuple(dict.fromkeys(chosen)))
+    needed = [*chosen, settings.gate.channel] if settings.gate else chosen
+    rules = {p: rule for p, rule in settings.rules.items() if not rule.formula or p in needed}
+    settings = replace(settings, channels=tuple(dict.fromkeys(chosen)), rules=rules)
     rules = {
         pattern: rule
         for pattern, rule in settings.rules.items()
-        if any(names_channel(pattern, name) for name in settings.inputs)
+        if any(
+            names_channel(pattern, name)
+            for name in (needed if pattern in settings.limited else [*needed, *settings.inputs])
+        )
     }
     return replace(settings, rules=rules)
 

@@ -13,7 +13,8 @@ from tocsin.thresholds.budget import Progress
 class Trial:
     def __init__(self, plan: Plan, progress: Progress | None = None) -> None:
         # Refuses, with suggestions, a name that matches no column.
-        names = Screening(plan.settings, list(plan.columns)).columns
+        given = [name for name in plan.columns if name not in plan.settings.formulas]
+        names = Screening(plan.settings, given).inputs
         self.pipeline = Pipeline(plan.settings, names, plan.device)
         self._indices = [plan.columns[name] for name in names]
         self._progress = progress

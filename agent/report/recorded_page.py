@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from tocsin.agent.monitor.blocking import feed_and_fit
+from tocsin.agent.monitor.derived import Derived
 from tocsin.agent.monitor.settings import MonitorSettings
 from tocsin.agent.recordings.reader import open_recording
 from tocsin.agent.report import layout
@@ -53,8 +54,14 @@ def draw_rows(
 ) -> None:
     first = recorded.rows.start
     with open_recording(recorded.path) as recording:
-        places = {name: at for at, name in enumerate(recording.channels) if name not in skip}
-        for block in recording.blocks():
+        places = {name: at for at, name in enumerate(recording.channels)}
+        blocks = recording.blocks()
+        # The recorder keeps the inputs of a formula, and not its result.
+        if settings.formulas and places.keys() >= set(settings.formula_inputs):
+            blocks = map(Derived(settings, places).extend, blocks)
+            places |= {name: at for at, name in enumerate(settings.formulas, len(places))}
+        places = {name: at for name, at in places.items() if name not in skip}
+        for block in blocks:
             columns, times = valid_columns(block, places, settings), times_of(block)
             for strip in strips:
                 strip.add_rows(first, columns, times)

@@ -44,6 +44,8 @@ Step = float | str
 
 @dataclass(frozen=True)
 class Formula:
+    """Equal to any other with the same steps, however it is spaced."""
+
     text: str = field(compare=False)
     steps: tuple[Step, ...] = ()
 
@@ -103,7 +105,10 @@ class _Parser:
     def _refuse(self, wanted: str) -> NoReturn:
         if not self._tokens:
             raise InputError(f"ends too soon; add {wanted}")
-        _, word, end = self._tokens[-1]
+        kind, word, end = self._tokens[-1]
+        if kind == "sign" and not word.isascii():
+            # As pasted from a document, or in a name without its quotes.
+            wanted = "one of + - * / ^ as on the keyboard, or a name in straight quotes,"
         raise InputError(f"has {word!r} at character {end - len(word) + 1}; write {wanted} there")
 
     def _sum(self) -> None:

@@ -82,7 +82,7 @@ def test_what_has_no_answer_is_no_reading(text):
         ("", "ends too soon; add a channel"),
         ("(a.x", "ends too soon; add )"),
         ("a.x a.y", "has 'a.y' at character 5; write one of + - * / ^ there"),
-        ("a.x \N{MINUS SIGN} a.y", "at character 5; write one of + - * / ^"),
+        ("(a.x \N{EN DASH} a.y)", "at character 6; write one of + - * / ^ as on the keyboard"),
         ("a.x ** 2", "has '*' at character 6"),
         ("x - y", "is no channel's full name; write SOURCE.CHANNEL"),
         ("pump-house.flow", "in quotes if it has a hyphen"),

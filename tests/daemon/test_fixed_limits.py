@@ -50,7 +50,9 @@ def slow_fit(site):
 
 
 def test_limits_dropouts_and_status_do_not_wait_for_a_fit(live, chip):
-    live.configure(LIVE + "channel.temp1.high = 80\n").start(slow_fit(live))
+    # A busy machine skips reads, which must not count as a dropout.
+    rules = 'channel.temp1 = { high = 80, silent_for = "forever" }\nchannel.temp2.silent_for = 200'
+    live.configure(LIVE + rules).start(slow_fit(live))
     live.wait_phase("fitting")
     chip.set(99)
     assert live.wait_event("limit_exceeded")["channels"][0]["value"] == 99
@@ -68,10 +70,9 @@ def test_limits_dropouts_and_status_do_not_wait_for_a_fit(live, chip):
     assert [event["event"] for event in told] == ["limit_exceeded", "sensor_fault", "limit_ok"]
 
 
-def test_nor_do_those_of_standard_input(site, monkeypatch):
+def test_nor_do_those_of_standard_input(site):
     site.configure('[source.in]\ntype = "stdin"\n[monitor.pump]\nlearn = 60\nchannel.t.high = 80\n')
-    popen = subprocess.Popen
-    monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: popen(*a, stdin=subprocess.PIPE, **k))
+    site.stdin = subprocess.PIPE
     with site.start(slow_fit(site)).process.stdin as pipe:
         pipe.write(b"t\n" + b"20\n21\n" * 40)
         pipe.flush()

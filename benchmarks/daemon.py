@@ -187,7 +187,8 @@ def latency(site, broker, chip, count):
         site.configure(config(broker, "20ms")).start()
         subscriber.wait_event("armed")
         for number in range(count):
-            levels[number % CHANNELS] += 5 if number // CHANNELS % 2 == 0 else -5
+            # A level that was accepted stays normal, so each is new.
+            levels[number % CHANNELS] += 5
             raised = alarms(number + 1)
             time.sleep(0.3)
             ask(site.state_dir, command="ack")

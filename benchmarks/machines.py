@@ -59,32 +59,12 @@ def with_adwin(run):
     return once_a_day(found)
 
 
-def with_focus(run):
-    """Against the known mean, at twice the largest statistic of the two weeks."""
-    from changepoint_online import Focus, Gaussian
-
-    found = []
-    for column in standardised(run):
-        detector, threshold = Focus(Gaussian(loc=0)), 0.0
-        for row, value in enumerate(column):
-            detector.update(value)
-            if row % 30:
-                continue
-            if row < GROWN:
-                threshold = max(threshold, 2 * detector.statistic())
-            elif detector.statistic() > threshold:
-                found.append(row)
-                detector = Focus(Gaussian(loc=0))
-    return once_a_day(found)
-
-
 CONTENDERS = {
     'Tocsin, `learn = "2h"`': partial(with_tocsin, learn="2h"),
     'Tocsin, `learn = "14d"`': partial(with_tocsin, learn="14d"),
     'Tocsin, `qt-ewma`, `learn = "14d"`': partial(with_tocsin, learn="14d", detector="qt-ewma"),
     "Fixed limits": with_limits,
     "river's ADWIN": with_adwin,
-    "FOCuS (changepoint-online)": with_focus,
 }
 
 

@@ -45,6 +45,11 @@ _TAIL_POWER = 1.3
 # Lone spikes are judged only at a budget that is short beside the experience, and only in a signal
 # whose range is so many times that of its middle half. For normal noise that is 4.3.
 _SPIKES_BELOW, _BURSTY, _SPIKE_FLOOR = 0.8, 5.5, 0.5
+# A level is mere noise if it crosses its median at such a share of the ticks. Its tail is long if it
+# reaches so many times the width of its middle half, which for normal noise is about 2.7.
+_NOISE_CROSSINGS, _LONG_TAIL = 0.28, 3.5
+# The margins of so many quick scales then grow as this power of the number of channels.
+_QUICK, _CHANNELS_POWER = 3, 0.5
 
 # By scale: factors on the margins. Quick errors of a relation, and quick activity, have long tails.
 _FACTORS = {
@@ -151,9 +156,22 @@ class Chooser:
             # Noise comes and goes by a factor, so it must fall by a large one.
             floor = -_QUIETER * min(self.widening, 1) * envelope.seen[:, 0]
             envelope.margin[:, 0] = np.maximum(envelope.margin[:, 0], floor)
+        envelope.margin[:_QUICK] *= self._tail_factor(channel)
         envelope.margin[:, ~np.array(_RANGES[name])] = np.inf
         envelope.margin[_SCALES.get(name, len(SPANS)) :] = np.inf
         return View(ViewFacts(name, "range", drift=envelope.step * envelope.drifts), envelope)
+
+    def _tail_factor(self, channel: int) -> float:
+        """Noise with a long tail breaks its records by much, and each channel adds its chances."""
+        levels = self.history.signal(channel, "level")
+        levels = levels[self.history.joined_ticks & ~np.isnan(levels)]
+        if len(levels) < 100:
+            return 1.0
+        least, low, middle, high, most = np.quantile(levels, [0, 0.25, 0.5, 0.75, 1])
+        above = levels > middle
+        is_noise = np.mean(above[1:] != above[:-1]) > _NOISE_CROSSINGS
+        is_long = max(most - middle, middle - least) > _LONG_TAIL * (high - low) > 0
+        return float(self.history.width**_CHANNELS_POWER) if is_noise and is_long else 1.0
 
     def _spikes(self, channel: int, level: View) -> Iterator[View]:
         """A lone wild reading is a glitch, except in a signal that comes in bursts."""
@@ -162,6 +180,7 @@ class Chooser:
         if most - least > _BURSTY * (high - low):
             floor = np.full(len(SPANS), _SPIKE_FLOOR * self.widening * level.envelope.size)
             if envelope := self._envelope(values, "range", floor):
+                envelope.margin[0] *= self._tail_factor(channel)
                 envelope.margin[1:] = np.inf
                 yield View(ViewFacts("spike", "range"), envelope)
 

@@ -1,5 +1,9 @@
 """What a person can say to an alarm, and what the daemon then shows."""
 
+import random
+
+import pytest
+
 from support.daemon import mqtt_section
 from support.plant import PIPED
 from support.schemas import validate_message
@@ -148,3 +152,24 @@ def test_fault_alarm_seen_restart_repair_cleared_and_history_through_mosquitto(p
     assert cleared.endswith("cleared: rig.flow back to normal")
     for message in subscriber.messages:
         validate_message(message)
+
+
+def test_words_and_figures_agree_with_readings_that_drop_out(armed):
+    """The room's noise falls to a tenth, and now and then it reads 0 or nothing."""
+    rng = random.Random(0)
+    for row in range(150):
+        reading = {10: "0", 20: None}.get(row % 25, f"{rng.gauss(4, 0.01):.4f}")
+        armed.play(1, room1=reading)
+    [told] = armed.events("raised")[0]["channels"]
+    assert (told["name"], told["change"]) == ("rig.room1", "quieter")
+    assert told["from"] == pytest.approx(0.1, rel=0.3)
+    assert told["to"] < 0.05
+
+
+def test_one_channel_s_recovery_is_no_alarm(plant):
+    plant.configure(PIPED.replace("1000000", '"90d"')).start().play(500)
+    plant.play(200, room1=19)
+    plant.play(100, room1=19, room3=5)
+    assert plant.play(300, room1=19)["phase"] == "alarm"
+    told = [each for event in plant.events("raised", "changed") for each in event["channels"]]
+    assert {each["change"] for each in told if each["name"] != "rig.flow"} == {"rose"}, told

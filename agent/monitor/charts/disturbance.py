@@ -139,8 +139,10 @@ class Disturbance(Concern):
             least = max(2.5 * sway, abs(finding.level - self.home_level) / 5)
             if abs(level - finding.level) > least:
                 self.finding = as_move(model, finding, finding.level, level)
-                # A return that ends the alarm is for `cleared` to tell.
-                self.owed |= abs(level - self.home_level) > least or not alone
+                # A return that ends the alarm is for `cleared` to tell. One that does not is
+                # worth an event only at a budget of hours.
+                partial_return = not alone and model.budget_rows < model.day_rows
+                self.owed |= abs(level - self.home_level) > least or partial_return
             elif finding.change == "noisier" and finding.after > 2 * finding.before:
                 self.owed |= model.charts.departure(self.lane, REFILLED, *self.home)[1] > 1.5
         elif self.told and not self.grew and finding.is_move and not facts.turn:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from tocsin.agent.facts import ChannelFacts
@@ -60,7 +60,10 @@ def examine(model: Model, lane: int, from_normal: bool, since: int | None = None
     if stuck:
         change, before, after = "stuck", level, model.watch.last_raw(channel)
     elif (change := _kind(model, lane, length)) in ("noisier", "quieter"):
-        before, after = _spreads(model, channel, recent, None if normal else earlier)
+        spread = _spread_about if change == "noisier" else _spread_without_glitches
+        before, after = _spreads(model, channel, recent, None if normal else earlier, spread)
+        # The scores are clipped and the readings are not, so the figures have the last word.
+        change = "noisier" if after > before else "quieter"
     else:
         before, after = level, _level(recent[-_LEVEL_READINGS:], facts)
     sample, time = model.watch.moment(channel, length)
@@ -144,20 +147,30 @@ def _kind(model: Model, lane: int, length: int) -> str:
 
 
 def _spreads(
-    model: Model, channel: int, recent: list[float], earlier: list[float] | None
+    model: Model,
+    channel: int,
+    recent: list[float],
+    earlier: list[float] | None,
+    spread: Callable[[list[float], float], float],
 ) -> tuple[float, float]:
     facts = model.facts.channels[channel]
     if facts.followed:
         # The readings' own spread would mostly measure the drift.
         offset, scale = model.charts.reference(channel)
         errors = model.charts.recent(channel, len(recent)) or [offset]
-        return facts.noise * scale, facts.noise * _spread_about(errors, offset)
+        readings = model.watch.history(channel, RECALLED) or [facts.typical]
+        # A wild error in a reshaped channel's units can exceed any move of its readings.
+        most = max(max(readings) - min(readings), facts.noise)
+        return min(facts.noise * scale, most), min(facts.noise * spread(errors, offset), most)
     if earlier is None:
-        return facts.spread, _spread_about(
-            recent, facts.typical if len(recent) < 8 else mean(recent)
-        )
-    return _spread_about(earlier, mean(earlier)), _spread_about(recent, mean(recent))
+        return facts.spread, spread(recent, facts.typical if len(recent) < 8 else median(recent))
+    return spread(earlier, median(earlier)), spread(recent, median(recent))
 
 
 def _spread_about(values: list[float], centre: float) -> float:
     return math.sqrt(mean([(value - centre) ** 2 for value in values]))
+
+
+def _spread_without_glitches(values: list[float], centre: float) -> float:
+    reach = 10 * median([abs(value - centre) for value in values])
+    return _spread_about([value for value in values if abs(value - centre) <= reach], centre)

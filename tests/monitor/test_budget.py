@@ -51,3 +51,9 @@ def test_a_budget_in_time_is_counted_at_the_real_row_rate():
     before = monitor.state["expected_alarms"]
     monitor.scan(rows[21_000:], 2500 + np.arange(20_000) / 10)
     assert monitor.state["expected_alarms"] - before == pytest.approx(2000 / 86400, rel=0.05)
+
+
+def test_long_tailed_noise_keeps_a_long_budget():
+    """One alarm is allowed, so four would have a chance of 2% at the budget."""
+    rows = (HEALTHY["skewed"](np.random.default_rng(seed), (52_000, 8)) for seed in range(2))
+    assert sum(len(alarms(watch(each, learn=2000, budget=100_000))) for each in rows) <= 3

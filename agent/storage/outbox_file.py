@@ -109,6 +109,9 @@ class OutboxFile:
             self._database.executescript(_CREATE)
         elif (verdict := run("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise DamagedError(" ".join(verdict.split()))
+        else:
+            # A damaged column name passes that check, and would take events that it cannot return.
+            run("SELECT place, id, monitor, alarm, crc, payload FROM events LIMIT 0")
         run("PRAGMA cache_size = -128")
 
     def _insert(self, entry: Entry) -> int:

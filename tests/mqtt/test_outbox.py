@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from support.gateway import event, samples
@@ -150,6 +150,7 @@ def test_a_flipped_bit_is_never_delivered(path, caplog):
 
 @settings(derandomize=True, deadline=None, max_examples=150)
 @given(st.lists(st.tuples(st.integers(0, 4095), st.binary(min_size=1, max_size=40)), min_size=1))
+@example(scribbles=[(994, b"0")])  # in a column's name
 def test_any_damage_leaves_a_working_outbox_or_a_clear_error(tmp_path_factory, scribbles):
     damaged = bytearray(FIXTURE.read_bytes())
     for place, scribble in scribbles:

@@ -185,9 +185,12 @@ def latency(site, broker, chip, count):
 
     with noisy(chip, levels, 0.007):
         site.configure(config(broker, "20ms")).start()
-        subscriber.wait_event("armed")
         for number in range(count):
-            # A level that was accepted stays normal, so each is new.
+            if number % CHANNELS == 0:
+                # What was accepted stays normal, so each round starts afresh.
+                if number:
+                    ask(site.state_dir, command="relearn")
+                site.wait_event("armed", number // CHANNELS + 1)
             levels[number % CHANNELS] += 5
             raised = alarms(number + 1)
             time.sleep(0.3)
@@ -207,7 +210,7 @@ def latency(site, broker, chip, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60, help="of measuring the processor")
-    parser.add_argument("--alarms", type=int, default=300)
+    parser.add_argument("--alarms", type=int, default=100)
     options = parser.parse_args()
     # As installing does; compiling at each start would cost time and memory.
     for folder in Path(tocsin.__file__).parent.iterdir():

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from support.daemon import mqtt_section
+from support.daemon import PLAYED, mqtt_section
 from support.plant import PIPED
 from support.schemas import validate_message
 
@@ -166,10 +166,14 @@ def test_words_and_figures_agree_with_readings_that_drop_out(armed):
     assert told["to"] < 0.05
 
 
-def test_one_channel_s_recovery_is_no_alarm(plant):
-    plant.configure(PIPED.replace("1000000", '"90d"')).start().play(500)
-    plant.play(200, room1=19)
-    plant.play(100, room1=19, room3=5)
-    assert plant.play(300, room1=19)["phase"] == "alarm"
-    told = [each for event in plant.events("raised", "changed") for each in event["channels"]]
-    assert {each["change"] for each in told if each["name"] != "rig.flow"} == {"rose"}, told
+def test_one_channel_s_recovery_is_no_alarm(site):
+    rng, lines = random.Random(0), ["time,room1,room3"]
+    for row in range(6000):
+        levels = 4 + 15 * (row >= 500), 4 + (700 <= row < 5000)
+        lines.append(
+            f"{1_700_000_000 + row}," + ",".join(f"{rng.gauss(x, 0.1):.3f}" for x in levels)
+        )
+    (site.folder / "rig.csv").write_text("\n".join(lines) + "\n")
+    assert site.configure(PLAYED).run() == 0
+    told = [(each["name"], each["change"]) for e in site.events()[1:] for each in e["channels"][:1]]
+    assert told == [("rig.room1", "rose"), ("rig.room3", "rose")]

@@ -180,8 +180,8 @@ def latency(site, broker, chip, count):
     levels = [20.0] * CHANNELS
     subscriber = broker.subscribe("tocsin/+/+/event")
 
-    def alarms(at_least):
-        return subscriber.wait(count=at_least, where=lambda m: m.json["event"] == "raised")
+    def heard(kind, at_least):
+        return subscriber.wait(count=at_least, where=lambda m: m.json["event"] == kind)
 
     with noisy(chip, levels, 0.007):
         site.configure(config(broker, "20ms")).start()
@@ -190,9 +190,9 @@ def latency(site, broker, chip, count):
                 # What was accepted stays normal, so each round starts afresh.
                 if number:
                     ask(site.state_dir, command="relearn")
-                site.wait_event("armed", number // CHANNELS + 1)
+                heard("armed", number // CHANNELS + 1)
             levels[number % CHANNELS] += 5
-            raised = alarms(number + 1)
+            raised = heard("raised", number + 1)
             time.sleep(0.3)
             ask(site.state_dir, command="ack")
             time.sleep(0.3)

@@ -45,7 +45,7 @@ _TAIL_POWER = 1.3
 # Lone spikes are judged only at a budget that is short beside the experience, and only in a signal
 # whose range is so many times that of its middle half. For normal noise that is 4.3.
 _SPIKES_BELOW, _BURSTY, _SPIKE_FLOOR = 0.8, 5.5, 0.5
-# A level is mere noise if it crosses its median at such a share of the ticks. Its tail is long if it
+# A level is mere noise if it crosses its median at this share of the ticks. Its tail is long if it
 # reaches so many times the width of its middle half, which for normal noise is about 2.7.
 _NOISE_CROSSINGS, _LONG_TAIL = 0.28, 3.5
 # The margins of so many quick scales then grow as this power of the number of channels.

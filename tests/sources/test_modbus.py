@@ -9,21 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.broker import reserve_port, wait_until
-from support.modbus import Line, Server, build_server
+from support.modbus import Line, Server
 from support.sampling import Rig, mistakes_of, read_named, settings_of
 from tocsin.agent.cli.main import main
 from tocsin.agent.sources.modbus_transport import Request, find_reply, with_crc
-
-
-@pytest.fixture(scope="module")
-def program(tmp_path_factory):
-    return build_server(tmp_path_factory.mktemp("modbus"))
-
-
-@pytest.fixture
-def port():
-    with reserve_port() as holder:
-        yield holder.getsockname()[1]
 
 
 def config(url, channels, more=""):

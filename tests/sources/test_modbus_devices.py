@@ -6,8 +6,8 @@ from itertools import count
 
 import pytest
 
-from support.broker import reserve_port, wait_until
-from support.modbus import Gateway, Line, Server, build_server, through_line, through_tcp
+from support.broker import wait_until
+from support.modbus import Gateway, Line, Server, through_line, through_tcp
 from support.sampling import mistakes_of, read_named, settings_of
 from tocsin.agent.config.load import parse_config
 from tocsin.agent.monitor.pipeline import Pipeline
@@ -20,17 +20,6 @@ channel.b = { table = "holding", address = 50 }
 """
 VALUES = {"holding": {0: 11, 50: 22}}
 BOTH = {"a": 11, "b": 22}
-
-
-@pytest.fixture(scope="module")
-def program(tmp_path_factory):
-    return build_server(tmp_path_factory.mktemp("modbus"))
-
-
-@pytest.fixture
-def port():
-    with reserve_port() as holder:
-        yield holder.getsockname()[1]
 
 
 def section(url, keys, timeout="5s"):

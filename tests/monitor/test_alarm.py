@@ -124,6 +124,24 @@ def test_an_accepted_level_is_the_new_normal(family):
     assert raised["channels"][0]["from"] == pytest.approx(np.median(rows[1600:5000, 0]), abs=1)
 
 
+@pytest.mark.parametrize("learn", [300, 7200])
+@pytest.mark.parametrize("wait", [0, 15])
+def test_steps_that_are_accepted_at_once_are_each_told_once(learn, wait):
+    rng, levels, monitor = np.random.default_rng(0), np.zeros(4), make_monitor(4, learn, 10**7)
+
+    def scan(count):
+        return monitor.scan(levels + rng.normal(size=(count, 4)))
+
+    scan(learn + 5)
+    for channel in [0, 1, 2, 3] * 3:
+        levels[channel] += 100
+        raised = next((events[0] for _ in range(30) if (events := scan(1))), {})
+        names = [each["name"] for each in raised.get("channels", [])]
+        assert names[:1] == [f"c{channel}"]
+        assert f"c{(channel - 1) % 4}" not in names
+        assert story(scan(wait) + monitor.accept() + scan(15)) == ["accepted"]
+
+
 @pytest.mark.parametrize("after", [300, "5m"])
 def test_a_new_normal_is_accepted_after_the_time_configured(after):
     _, raised, cleared = watch(rig(shift=8 * SINCE), times=1.0 * ROW, accept_after=after)

@@ -76,6 +76,7 @@ class ChartJudge:
         return max(map(self._ratio, heard))
 
     def review(self, rows: int, spoke_at: int | None) -> list[Ending]:
+        self._drop_accepted_peaks()
         crossed = self._crossed() if self._model.watch.alerted else []
         for lane in crossed:
             self._disturb(lane, rows, spoke_at)
@@ -86,15 +87,17 @@ class ChartJudge:
         owed = [d for d in self.concerns() if d.owed]
         owed.sort(key=lambda d: self.blame(d.lane), reverse=True)
         findings = [d.finding for d in owed]
-        known = {d.finding.channel for d in self.concerns()}
+        known = {d.finding.channel for d in self._disturbances.values()}
         return findings + accomplices(self._model, findings[0], known), owed[0].evidence
 
     def accept(self, channels: Collection[int]) -> list[Ending]:
+        self._drop_accepted_peaks()
         endings, model = [], self._model
-        for disturbance in self.concerns():
+        # The views may have told what is still on trial here.
+        for disturbance in [d for d in self._disturbances.values() if d.on_trial or not d.accepted]:
             if (channel := disturbance.finding.channel) not in channels:
                 continue
-            disturbance.accepted, disturbance.owed = True, False
+            disturbance.accepted, disturbance.owed, disturbance.on_trial = True, False, False
             endings.append(Ending(channel, disturbance.home_level, "accepted"))
             if not is_stuck(model, channel):
                 level = present_level(model, channel, min(max(disturbance.age(model), 2), RECALLED))
@@ -105,6 +108,15 @@ class ChartJudge:
                 self._note_lesson(disturbance)
             disturbance.jolt(model)
         return endings
+
+    def _drop_accepted_peaks(self) -> None:
+        """Until it is measured, an accepted change still shows. That is no part of a later one."""
+        accepted = {
+            d.finding.channel for d in self._disturbances.values() if d.accepted and not d.on_trial
+        }
+        for lane, facts in enumerate(self._model.facts.lanes if accepted else []):
+            if not accepted.isdisjoint([facts.channel, *facts.partners]):
+                self._model.charts.take_peaks(lane)
 
     def _move_normal(self, channel: int, level: float) -> None:
         facts = self._model.facts.channels[channel]

@@ -14,7 +14,7 @@ from queue import Empty, SimpleQueue
 from paho.mqtt.client import MQTTMessage
 
 from tocsin.agent.control.client import ask
-from tocsin.agent.demo.broker import HOST, embedded_broker, subscription
+from tocsin.agent.demo.broker import HOST, loopback_broker, subscription
 from tocsin.agent.demo.narrator import Narrator
 from tocsin.agent.demo.pump import DAY, LEARN, ROWS, record_pump
 
@@ -49,7 +49,7 @@ def run(options: argparse.Namespace) -> int:
     narrator = Narrator()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tocsin-demo-")))
-        port = stack.enter_context(embedded_broker())
+        port = stack.enter_context(loopback_broker())
         messages = stack.enter_context(subscription(port, "tocsin/+/+/event"))
         record_pump(folder / "pump.csv", _midnight(ROWS // DAY))
         config = folder / "tocsin.toml"

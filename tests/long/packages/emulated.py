@@ -73,7 +73,9 @@ def use_the_other_libraries():
     modules = "gpiod, serial, charset_normalizer, tocsin.agent.sources._linux"
     asked = "print(gpiod.is_gpiochip_device('/dev/null'))"
     assert run(f'{bundled} -c "import {modules}; {asked}"') == "False\n"
-    print("ok: workbooks, DBC files and the libraries of the buses work")
+    family = "from tocsin.agent.sources.sunspec_models import family; print(family(103))"
+    assert run(f'{bundled} -c "{family}"') == "inverter\n"
+    print("ok: workbooks, DBC files, SunSpec's models and the libraries of the buses work")
 
 
 def purge():

@@ -52,6 +52,13 @@ def raise_an_alarm():
     plant.warm_until_alarm(tank, lambda: sh("systemctl start tocsin"))
 
 
+def show_the_demo():
+    assert "Other alarms: 0" in sh(
+        "setpriv --reuid=nobody --regid=nogroup --clear-groups tocsin demo"
+    )
+    print("ok: the demo runs on Debian's Mosquitto")
+
+
 def upgrade():
     pid, raised = unit("MainPID"), alarm()
     # To dpkg, a package over the same one is an upgrade like any other.
@@ -86,7 +93,7 @@ def purge():
 
 
 try:
-    for step in (install, raise_an_alarm, upgrade, remove_and_take_over, purge):
+    for step in (install, raise_an_alarm, show_the_demo, upgrade, remove_and_take_over, purge):
         step()
     print("ALL PASSED")
 except BaseException:

@@ -15,6 +15,8 @@ MERGE_AT = 512
 REFIT_TICKS = 2016
 # With fewer ticks, a channel has no views yet.
 LEAST_TICKS = 48
+# The signals that are in the units of the readings.
+LEVELS = ("level", "low", "high")
 
 
 def youth(timed: bool, budget: float) -> float:

@@ -13,7 +13,7 @@ from tocsin.agent.learning.views.history import History
 from tocsin.agent.learning.views.margins import Envelope, find_envelope
 from tocsin.agent.learning.views.profiles import Calendar
 from tocsin.agent.learning.views.relations import Relations
-from tocsin.agent.view_facts import ChannelViewFacts, ViewFacts
+from tocsin.agent.view_facts import LEVELS, ChannelViewFacts, ViewFacts
 from tocsin.kernels.views.envelopes import SPANS, Envelopes, peaks
 from tocsin.kernels.views.signals import NAMES
 from tocsin.kernels.views.views import ChannelViews
@@ -30,7 +30,6 @@ _RANGES = {
 }
 # The signals that are judged at only so many of the quickest scales.
 _SCALES = {"swing": 4, "span": 2, "leap": 1}
-_LEVELS = ("level", "low", "high")
 _EXPECTED = ("level", "activity", "rate")
 # The share of a signal's variance that must be explained, for an expectation to be kept.
 _LEAST_BY_CLOCK, _LEAST_BY_OTHERS = 0.25, 0.8
@@ -102,12 +101,14 @@ class Chooser:
             if (name == "activity" or not counter) and (view := self._range(channel, name, step))
         }
         views = list(ranges.values())
-        for view in views:
-            if followed and view.facts.signal in _LEVELS:
-                # The charts have seen it drift, which so few periods may fail to show.
-                view.facts.drift = view.envelope.step
         if "level" in ranges and self.widening < _SPIKES_BELOW:
             views += self._spikes(channel, ranges["level"])
+        tail_factor = self._tail_factor(channel)
+        for view in views:
+            view.envelope.margin[:_QUICK] *= tail_factor
+            if followed and view.facts.signal in LEVELS:
+                # The charts have seen it drift, which so few periods may fail to show.
+                view.facts.drift = view.envelope.step
         sizes = {name: view.envelope.size for name, view in ranges.items()}
         if "level" in ranges:
             sizes["rate"] = sizes.get("swing", 0.0)
@@ -117,7 +118,7 @@ class Chooser:
         weekly = any(view.expected and view.expected.weekly for view in views)
         for name, kind in _EXTREMES:
             if name in ranges or (name == "span" and "level" in ranges):
-                found = self._extremes(channel, name, kind, -origin if name in _LEVELS else 0, step)
+                found = self._extremes(channel, name, kind, -origin if name in LEVELS else 0, step)
                 # A pace that two weekends happened to reach need not come in a third.
                 views += [
                     v for v in found if not (weekly and name == "activity" and v.facts.window > 200)
@@ -156,7 +157,6 @@ class Chooser:
             # Noise comes and goes by a factor, so it must fall by a large one.
             floor = -_QUIETER * min(self.widening, 1) * envelope.seen[:, 0]
             envelope.margin[:, 0] = np.maximum(envelope.margin[:, 0], floor)
-        envelope.margin[:_QUICK] *= self._tail_factor(channel)
         envelope.margin[:, ~np.array(_RANGES[name])] = np.inf
         envelope.margin[_SCALES.get(name, len(SPANS)) :] = np.inf
         return View(ViewFacts(name, "range", drift=envelope.step * envelope.drifts), envelope)
@@ -180,7 +180,6 @@ class Chooser:
         if most - least > _BURSTY * (high - low):
             floor = np.full(len(SPANS), _SPIKE_FLOOR * self.widening * level.envelope.size)
             if envelope := self._envelope(values, "range", floor):
-                envelope.margin[0] *= self._tail_factor(channel)
                 envelope.margin[1:] = np.inf
                 yield View(ViewFacts("spike", "range"), envelope)
 
@@ -247,7 +246,7 @@ class Chooser:
                 break
             highest = np.where(unbroken >= window, np.asarray(peaks(values, window)), np.nan)
             least = self._extent(highest, 100)[0]
-            floor = size * (_MISSED_LEVEL if name in _LEVELS else _MISSED_PACE)
+            floor = size * (_MISSED_LEVEL if name in LEVELS else _MISSED_PACE)
             if kind == "trough" and 0 <= -least - zero + size / 100 < size / 15:
                 floor = max(_MISSED_REST * size, -least - zero)
             floor = max(floor, 2.5 * step if name == "span" else 0)

@@ -7,10 +7,10 @@ from tocsin.agent.monitor.finding import Finding
 from tocsin.agent.monitor.views.model import ViewModel
 from tocsin.agent.monitor.wording import join_names, show
 from tocsin.agent.spans import format_duration
+from tocsin.agent.view_facts import LEVELS
 from tocsin.kernels.views.signals import NAMES
 
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_LEVELS = ("level", "low", "high")
 _MOVEMENTS = ("activity", "span")
 
 # What was expected, what was seen, and the sentence without the channel's name.
@@ -44,7 +44,7 @@ class _Sight:
         self.span, self._mean, self._low, self._high, _, self.unusual = kernel.envelopes.furthest(
             at
         )
-        self._origin = model.memory.origin_of(channel) if self.view.signal in _LEVELS else 0.0
+        self._origin = model.memory.origin_of(channel) if self.view.signal in LEVELS else 0.0
         self._expected = kernel.expected_of(at) + self._origin
 
     def account(self) -> Account:
@@ -59,7 +59,7 @@ class _Sight:
     def _latest(self, signal: str) -> float:
         value = self._model.views.signals.latest(self._channel, NAMES.index(signal))
         value = 0.0 if math.isnan(value) else value
-        return value + self._model.memory.origin_of(self._channel) * (signal in _LEVELS)
+        return value + self._model.memory.origin_of(self._channel) * (signal in LEVELS)
 
     def _out_of_range(self) -> Account:
         signal, over = self.view.signal, self._over()

@@ -11,7 +11,7 @@ from tocsin.agent.monitor.views.examine import examine
 from tocsin.agent.monitor.views.model import ViewModel
 from tocsin.agent.monitor.wording import Notice, rounded
 from tocsin.agent.stored import Saved, Schema
-from tocsin.agent.view_facts import DAY
+from tocsin.agent.view_facts import DAY, LEVELS
 
 # The ticks between two looks at a standing concern.
 _REVIEW = 8
@@ -98,9 +98,7 @@ class ViewJudge:
         envelopes = self._model.views.channels[channel].envelopes
         views = enumerate(self._model.facts[channel].views)
         return any(
-            envelopes.linger(at)
-            for at, v in views
-            if v.signal in ("level", "low", "high") and v.kind == "range"
+            envelopes.linger(at) for at, v in views if v.signal in LEVELS and v.kind == "range"
         )
 
     def review(self, forced: bool) -> list[Ending]:

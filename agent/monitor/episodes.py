@@ -40,7 +40,7 @@ class Episode:
     # Whether it raised an alarm, and whether a person has accepted that.
     told: bool = False
     accepted: bool = False
-    # Whether a person took an accept back, and so said that it is no habit.
+    # Whether a person took it in hand, or took an accept back, and so said that it is no habit.
     rejected: bool = False
     # The channels that it began with.
     first: list[int] = field(default_factory=list)
@@ -48,6 +48,10 @@ class Episode:
     @property
     def ended(self) -> float:
         return max((span.until for span in self.spans), default=self.opened)
+
+    @property
+    def is_learnt(self) -> bool:
+        return self.accepted or all(span.learnt for span in self.spans)
 
     @property
     def channels(self) -> set[int]:
@@ -128,6 +132,10 @@ class Episodes:
             ids.append(identity)
             # The first is the one that a person is likeliest to give.
             del ids[1:-_MOST_IDS]
+
+    def note_seen(self) -> None:
+        if self.is_open:
+            self.recent[-1].rejected = True
 
     def find(self, identity: str) -> Episode | None:
         return next((episode for episode in self.recent if identity in episode.ids), None)

@@ -43,7 +43,7 @@ class Exceptions:
         """False if the episode is no rare excursion that has passed, and so is better learnt."""
         now, tick = self._memory.age, self._memory.length
         after, until = episode.opened - 2 * tick, min(episode.ended, now)
-        reach = {j: self._departure(j, after, until) for j in episode.channels}
+        reach = {j: self._views.departure(j, after, until) for j in episode.channels}
         channels = sorted(reach, key=lambda j: -max(reach[j][:2]) / reach[j][2])
         below, above, width = reach[main := channels[0]]
         repeats = sum(
@@ -52,12 +52,14 @@ class Exceptions:
         )
         if repeats >= 2 or not (self._views.facts[main].views and max(below, above) > 2 * width):
             return False
-        if max(self._departure(main, now - 3 * tick, now)[:2]) > _LEAST_SHARE * max(below, above):
+        if max(self._views.departure(main, now - 3 * tick, now)[:2]) > _LEAST_SHARE * max(
+            below, above
+        ):
             return False
         rise = tick
         while (
             after + rise < until
-            and max(self._departure(main, after, after + rise)[:2]) < max(below, above) / 2
+            and max(self._views.departure(main, after, after + rise)[:2]) < max(below, above) / 2
         ):
             rise += max(tick, rise / 4)
         lows, highs = ([reach[j][side] for j in channels] for side in (0, 1))
@@ -81,21 +83,13 @@ class Exceptions:
         if lasted > _LONGER * known.duration or not set(channels) <= set(known.channels):
             return False
         for j, lowest, highest in zip(known.channels, known.below, known.above, strict=True):
-            below, above, width = self._departure(j, after, math.inf)
+            below, above, width = self._views.departure(j, after, math.inf)
             if max(below - _FURTHER * lowest, above - _FURTHER * highest) > width / 4:
                 return False
             lagging = max(below, above) < _LEAST_SHARE * max(lowest, highest)
             if j == known.channels[0] and lagging and lasted > known.rise + self._memory.length:
                 return False
         return True
-
-    def _departure(self, channel: int, after: float, until: float) -> tuple[float, float, float]:
-        """How far below and above its usual range, and that range's width."""
-        low, high = self._views.facts[channel].least, self._views.facts[channel].most
-        least, most = self._memory.extent(channel, after, until)
-        if not least <= most:
-            return 0.0, 0.0, math.inf
-        return max(low - least, 0.0), max(most - high, 0.0), high - low or 1e-30
 
     def save(self) -> list[Saved]:
         return [_EXCURSION.save(each) for each in self._excursions]

@@ -5,8 +5,9 @@ from collections.abc import Collection, Sequence
 
 from tocsin.agent.monitor.charts.lessons import allow_rests, extend_range, teach
 from tocsin.agent.monitor.charts.model import Model
-from tocsin.agent.monitor.episodes import Episode, Episodes, Span
+from tocsin.agent.monitor.episodes import Episode, Episodes
 from tocsin.agent.monitor.exceptions import Exceptions
+from tocsin.agent.monitor.habits import Habits
 from tocsin.agent.monitor.jobs import budget_age, refit_job
 from tocsin.agent.monitor.judge import Concern
 from tocsin.agent.monitor.panel import Panel
@@ -14,18 +15,13 @@ from tocsin.agent.monitor.refits import Refits
 from tocsin.agent.monitor.settings import MonitorSettings
 from tocsin.agent.monitor.views.model import ViewModel
 from tocsin.agent.stored import Saved
-from tocsin.agent.view_facts import DAY, youth
+from tocsin.agent.view_facts import DAY
 from tocsin.kernels.views.memory import FLAGS
 
 # Each harmless alarm widens the margins by this factor, which fades over one budget.
 _CAUTION, _MOST_CAUTION = 1.15, 1.8
-# Once grown, a monitor learns by itself only what went no further than this, in thresholds.
-_MILD = 2.0
 # An accepted episode that went further than this may be kept as an exception.
 _FAR = 5.0
-_LASTING, _OFTEN = 18, 8
-# With margins this narrow, alarms are mere records, and one that recurs would overspend the budget.
-_NARROW = 0.7
 # How often a young monitor looks whether a standing alarm is only the machine's own wandering.
 _LOOK_SECONDS = DAY / 8
 _GRACE_TICKS = 64
@@ -37,8 +33,8 @@ class Experience:
         self._memory = views.memory
         self.episodes = Episodes(views.memory)
         self._exceptions = Exceptions(views)
+        self._habits = Habits(views)
         self.refits = Refits(views)
-        self._armed_at = views.memory.age
         # The ages at which alarms proved harmless.
         self._harmless: list[float] = []
         # While an accepted change is being taken in: its first age, and its last tick.
@@ -49,21 +45,11 @@ class Experience:
 
     def set_budget(self, settings: MonitorSettings, rate: float) -> None:
         self._budget = budget_age(settings, self._memory, rate)
-        self._panel.views.budget = self._budget
+        self._panel.views.budget = self._habits.budget = self._budget
 
     @property
     def is_young(self) -> bool:
-        return self._memory.age < youth(self._memory.timed, self._budget)
-
-    @property
-    def _day(self) -> float:
-        """Without times, as much of the budget as a day is of 90."""
-        return youth(self._memory.timed, self._budget) / 14
-
-    @property
-    def _is_untried(self) -> bool:
-        """Whether the baseline was too short to show the charts a whole day, and its like again."""
-        return self._armed_at < 2 * self._day
+        return self._habits.is_young
 
     @property
     def is_sparing(self) -> bool:
@@ -88,9 +74,9 @@ class Experience:
         if looks and memory.age >= self._looked_at + _LOOK_SECONDS:
             self._looked_at = memory.age
             spans = [span for span in self.episodes.recent[-1].spans if span.until == math.inf]
-            if wandering := [span.channel for span in spans if self._wanders(span)]:
-                self._panel.settle(wandering)
-                self._take_in(wandering)
+            if woken := [span.channel for span in spans if self._habits.has_woken(span)]:
+                self._panel.settle(woken)
+                self._take_in(woken)
 
     def after_review(self, settings: MonitorSettings) -> None:
         panel, episodes = self._panel, self.episodes
@@ -166,7 +152,9 @@ class Experience:
             self._note_harmless()
 
     def _keeps_as_exception(self, episode: Episode) -> bool:
-        settled = self._memory.age > 3 * self._day and not any(s.stuck for s in episode.spans)
+        settled = self._memory.age > 3 * self._habits.day and not any(
+            s.stuck for s in episode.spans
+        )
         return settled and episode.worst > _FAR and self._exceptions.add(episode)
 
     def _note_harmless(self) -> None:
@@ -208,58 +196,20 @@ class Experience:
         lanes = self._charts.facts.lanes
         lessons = [lesson for lesson in episode.lessons if lanes[lesson.lane].channel not in barred]
         episode.lessons = [lesson for lesson in episode.lessons if lesson not in lessons]
-        teach(self._charts, lessons, self._is_untried)
+        teach(self._charts, lessons, self._habits.is_untried)
         allow_rests(self._charts, [span.channel for span in spans])
         self.refits.hasten()
 
     def _learn_if_it_recurs(self, episode: Episode) -> None:
         """What comes, goes by itself and comes again is the machine's own doing."""
-        every = self.episodes.earlier(episode, episode.channels)
-        if episode.rejected or (every and every[-1].rejected):
+        habit = self._habits.shown_by(self.episodes.earlier(episode, episode.channels), episode)
+        if not habit:
             return
-        if not every or not self._is_habit(every, episode):
-            return
-        earlier = every[-1:]
         stuck = {span.channel for span in episode.spans if span.stuck}
-        again = stuck <= {span.channel for other in earlier for span in other.spans if span.stuck}
-        for each in (*earlier, episode):
+        again = stuck <= {span.channel for e in habit[:-1] for span in e.spans if span.stuck}
+        for each in habit:
             self._learn(each, each.channels, recurred=again and bool(stuck))
         self._note_harmless()
-
-    def _is_habit(self, earlier: list[Episode], latest: Episode) -> bool:
-        """Something frequent that long experience has never shown is a fault, not a habit."""
-        last, day, tick = earlier[-1], self._day, self._memory.length
-        between = latest.opened - last.opened
-        if self._views.widening < _NARROW or (last.opened < 3 * day and self.is_young):
-            return True
-        if last.opened < 14 * day and max(last.opened / 2, 0.8 * day) < between < 8 * day:
-            return True
-        # A season brings something that is only just outside, and that lasts or keeps coming.
-        mild = [
-            e
-            for e in (*earlier, latest)
-            if e.worst <= _MILD and e.opened > latest.opened - self._budget / 4
-        ]
-        lasting = all(e.ended - e.opened > _LASTING * tick for e in mild[-2:])
-        return (
-            mild[-2:] == [last, latest] and between > 0.8 * day and (lasting or len(mild) >= _OFTEN)
-        )
-
-    def _wanders(self, span: Span) -> bool:
-        """For a day it has gone to and fro, far more than before, and not mostly one way."""
-        memory = self._memory
-        before = memory.levels(span.channel, 0, span.after)
-        since = memory.levels(span.channel, span.after, math.inf)
-        if span.stuck or memory.age - span.after < DAY or not before or not since:
-            return False
-        low, high = min(before), max(before)
-        sign = 1 if since[-1] > (low + high) / 2 else -1
-        furthest, retreat = -math.inf, 0.0
-        for level in since:
-            furthest = max(furthest, sign * level)
-            retreat = max(retreat, furthest - sign * level)
-        away = max(since[-1] - high, low - since[-1])
-        return retreat > 2 * (high - low) and away < 1.5 * retreat
 
     def _request(self, settings: MonitorSettings) -> None:
         memory = self._memory
@@ -279,7 +229,7 @@ class Experience:
                 self._charts.facts,
                 memory,
                 budget=self._budget,
-                armed_at=self._armed_at,
+                armed_at=self._habits.armed_at,
                 masks=self.episodes.masks(),
                 caution=caution,
                 # The views of a channel in alarm stay as they are, and so must their ticks.
@@ -298,14 +248,14 @@ class Experience:
         self._views.install(answer, kept)
         if ratio != 1:
             self.refits.rescale(ratio)
-        extend_range(self._charts, self._views.facts, self._is_untried)
+        extend_range(self._charts, self._views.facts, self._habits.is_untried)
 
     def save(self) -> Saved:
         return {
             "episodes": self.episodes.save(),
             "exceptions": self._exceptions.save(),
             "refits": self.refits.save(),
-            "ages": [self._armed_at, self._looked_at],
+            "ages": [self._habits.armed_at, self._looked_at],
             "harmless": self._harmless,
             "grace": self._grace,
         }
@@ -314,7 +264,7 @@ class Experience:
         self.episodes.restore(saved["episodes"])
         self._exceptions.restore(saved["exceptions"])
         self.refits.restore(saved["refits"])
-        self._armed_at, self._looked_at = map(float, saved["ages"])
+        self._habits.armed_at, self._looked_at = map(float, saved["ages"])
         self._harmless = [float(age) for age in saved["harmless"]]
         grace = saved["grace"]
         self._grace = None if grace is None else (float(grace[0]), int(grace[1]))

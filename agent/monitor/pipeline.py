@@ -383,6 +383,8 @@ class Pipeline:
         if not self.state()["problem"]:
             return []
         self.history.see(self._answer("seen", by))
+        if self._watcher:
+            self._watcher.experience.episodes.note_seen()
         summary = f"{by or 'someone'} has seen the alarm"
         return self._announce([{"event": "seen", "by": by, "summary": summary}])
 

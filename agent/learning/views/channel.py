@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from tocsin.agent.learning.arrays import Reals
-from tocsin.agent.learning.views.expected import Expected, find_modes
+from tocsin.agent.learning.views.expected import Expected, Mode, find_modes
 from tocsin.agent.learning.views.history import History
 from tocsin.agent.learning.views.margins import Envelope, find_envelope
 from tocsin.agent.learning.views.profiles import Calendar
@@ -39,6 +39,9 @@ _WINDOWS = (2, 5, 16, 40, 80, 160, 1050)
 # A daily or weekly one keeps better time.
 _OVERDUE, _OVERDUE_DAILY = 3, 1.4
 _MOST_MODES = 4
+# A relation is trusted over the values that it has given but for one in so many at either end, and
+# for this share of the signal's range beyond.
+_UNFAMILIAR, _GUESS = 50, 0.12
 _QUIETER = 0.6
 _TAIL_POWER = 1.3
 # Lone spikes are judged only at a budget that is short beside the experience, and only in a signal
@@ -80,7 +83,7 @@ class View:
     facts: ViewFacts
     envelope: Envelope
     expected: Expected | None = None
-    mode: tuple[float, float] = (-math.inf, math.inf)
+    mode: Mode = (-math.inf, math.inf)
     bounds: tuple[float, float] = (-math.inf, math.inf)
 
 
@@ -211,8 +214,12 @@ class Chooser:
         shares = np.array(_FLOORS[basis]) * (2 if name == "rate" else 1) + loose * related
         borders = find_modes(expected.values, _MOST_MODES) if expected.explained > 0.5 else []
         errors = self.history.signal(channel, name) - expected.values
-        for mode in pairwise([-math.inf, *borders, math.inf]):
-            inside = (expected.values >= mode[0]) & (expected.values < mode[1])
+        modes = list(pairwise([-math.inf, *borders, math.inf]))
+        if basis == "others":
+            modes = [self._familiar(mode, expected, size) for mode in modes]
+        for mode in modes:
+            if not (inside := expected.within(mode)).any():
+                continue
             # A relation's errors are mostly in proportion to the level.
             usual = abs(float(expected.values[inside].mean()) + origin) if related else size
             floor = np.maximum(shares * min(max(usual, 0.3 * size), size), step / 2)
@@ -229,6 +236,12 @@ class Chooser:
                 low, high = (envelope.seen[0] + envelope.margin[0]).tolist()
                 envelope.margin[0] = np.inf
                 yield View(facts, envelope, expected, mode, (-low, high))
+
+    def _familiar(self, mode: Mode, expected: Expected, size: float) -> Mode:
+        """The part of a mode that a relation has been tried on. Beyond that it only guesses."""
+        values = np.where(expected.within(mode), expected.values, np.nan)
+        low, high = self._extent(values, _UNFAMILIAR)
+        return max(mode[0], low - _GUESS * size), min(mode[1], high + _GUESS * size)
 
     def _extremes(
         self, channel: int, name: str, kind: str, zero: float, step: float

@@ -4,8 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tocsin.agent.learning.arrays import Reals
+from tocsin.agent.learning.arrays import Flags, Reals
 from tocsin.kernels.views.expectation import Expectation
+
+# The expected values from the first up to the second.
+Mode = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,9 @@ class Expected:
     explained: float
     partners: list[int] = field(default_factory=list)
     weekly: bool = False
+
+    def within(self, mode: Mode) -> Flags:
+        return (self.values >= mode[0]) & (self.values < mode[1])
 
     def plus(self, daily: "Expected") -> "Expected":
         """These terms, and a daily profile of what they leave unexplained."""

@@ -20,6 +20,8 @@ _USUAL_REACH, _REACH_POWER, _UNTIMED_POWER = 6.5, 0.35, 0.7
 # The records that so many channels then set within one budget.
 _USUAL_WIDTH, _RECORDS = 5, 260
 _MOST_WIDENING = 4.0
+# Relations wait for so many days of experience, or for one part in so many of the budget.
+_FIRST_DAYS, _FIRST_SHARE = 2.5, 36
 
 
 def fit_views(request: dict[str, Any], channels: list[ChannelFacts]) -> dict[str, Any]:
@@ -39,7 +41,9 @@ def fit_views(request: dict[str, Any], channels: list[ChannelFacts]) -> dict[str
             widening = max(widening, 1.0)
         origins = [memory.origin_of(j) for j in range(memory.width)]
         known = channels if request["wanted"] else []
-        views = _choose(history, origins, known, counters, widening * request["caution"])
+        # In its first days, any two channels that follow the sun seem related.
+        relating = not memory.timed or experience >= min(_FIRST_DAYS * DAY, budget / _FIRST_SHARE)
+        views = _choose(history, origins, known, counters, widening * request["caution"], relating)
         facts = [describe(history, j, origins[j], each) for j, each in enumerate(views)]
         forgotten = spare_spans(history, [view for each in views for view in each])
     for each, counter in zip(facts, counters, strict=True):
@@ -78,11 +82,12 @@ def _choose(
     channels: list[ChannelFacts],
     counters: list[bool],
     widening: float,
+    relating: bool,
 ) -> list[list[View]]:
     if len(history.age) < LEAST_TICKS or not channels:
         return [[] for _ in origins]
     # The mean of an angle says little.
-    eligible = np.array([not facts.turn for facts in channels]) & ~np.array(counters)
+    eligible = np.array([not facts.turn for facts in channels]) & ~np.array(counters) & relating
     chooser = Chooser(history, Calendar(history), Relations(history, eligible), widening)
     return [
         [] if facts.turn else chooser.views(j, origins[j], counters[j], facts.step, facts.followed)

@@ -8,6 +8,8 @@ from tocsin.agent.stored import Schema
 from tocsin.agent.view_facts import ChannelViewFacts
 
 _MOST_NORMALS = 4
+# Two normals lie at least so many spreads apart.
+_DISTINCT = 3.0
 # A steady channel whose levels come to span this many times its baseline's range is not steady.
 _OUTGROWN = 1.5
 
@@ -31,11 +33,7 @@ LESSON = Schema(Lesson, "lane peaks normals run")
 def teach(model: Model, lessons: Sequence[Lesson], young: bool) -> None:
     """A young monitor's charts have seen too little to be mended, so they give way to the views."""
     facts = model.facts
-    clean = {
-        lesson.lane
-        for lesson in lessons
-        if lesson.normals and facts.lanes[lesson.lane].lessons < _MOST_NORMALS - 1
-    }
+    clean = {lesson.lane for lesson in lessons if _is_a_further_normal(model, lesson, young)}
     for lesson in lessons:
         lane, channel = facts.lanes[lesson.lane], model.channel_of(lesson.lane)
         lane.lessons += 1
@@ -50,6 +48,16 @@ def teach(model: Model, lessons: Sequence[Lesson], young: bool) -> None:
             channel.longest_run = max(channel.longest_run, lesson.run)
     if lessons:
         model.tune(model.budget_rows)
+
+
+def _is_a_further_normal(model: Model, lesson: Lesson, young: bool) -> bool:
+    if not lesson.normals:
+        return False
+    (before, _), (after, _) = lesson.normals
+    channel = model.channel_of(lesson.lane)
+    # Small moves, one after another, are a drift that a short baseline could not show.
+    drifts = young and abs(after - before) < _DISTINCT * max(channel.spread, channel.step)
+    return model.facts.lanes[lesson.lane].lessons < (1 if drifts else _MOST_NORMALS - 1)
 
 
 def learn_run(model: Model, channel: int, run: int) -> None:

@@ -2,7 +2,7 @@
 
 import math
 
-from tocsin.agent.facts import LaneFacts
+from tocsin.agent.facts import ChannelFacts, LaneFacts
 from tocsin.thresholds.ensemble import Limits, chart_limits
 
 # Peaks up to this multiple of what theory expects are chance, and from this one on are habit.
@@ -20,7 +20,7 @@ def is_irregular(lane: LaneFacts) -> bool:
 
 
 def experienced_limits(
-    theory: Limits, caution: float, lane: LaneFacts, reach: float, followed: bool
+    theory: Limits, caution: float, lane: LaneFacts, reach: float, channel: ChannelFacts
 ) -> Limits:
     """`reach` is the budget in baselines."""
     limits = _by_side(theory)
@@ -28,8 +28,11 @@ def experienced_limits(
     growth = long_tail(reach)
     taught = lane.taught or [0.0] * len(limits)
     whole = 1 + _habit(max(surprises)) * (growth - 1)
-    if lane.taught or followed:
+    if lane.taught or channel.followed:
         whole = max(whole, growth)
+    if channel.followed and not channel.longest_run:
+        # Its scale shrinks to nothing in a long rest, so each start is a surprise of its own size.
+        whole *= growth
     raised = [
         limit * max(caution, (1 + _habit(s) * (s - 1)) * whole)
         for limit, s in zip(limits, surprises, strict=True)

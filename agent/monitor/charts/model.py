@@ -51,11 +51,11 @@ class Model:
         upper, lower, unheeded = [], [], [False] * len(facts.channels)
         for lane in facts.lanes:
             rate = facts.rows / (max(lane.readings, 1) * budget_rows * sharers)
-            followed = facts.channels[lane.channel].followed
+            channel = facts.channels[lane.channel]
+            followed = channel.followed
             theory = chart_limits(min(rate, 0.01), lane.freedom, followed)
-            above, below = experienced_limits(
-                theory, facts.caution * self.caution, lane, reach, followed
-            )
+            caution = facts.caution * self.caution
+            above, below = experienced_limits(theory, caution, lane, reach, channel)
             upper.append([limit**2 for limit in above])
             lower.append([limit**2 for limit in below])
             if not lane.partners:

@@ -12,6 +12,8 @@ from tocsin.kernels.views.signals import NAMES
 
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MOVEMENTS = ("activity", "span")
+# A level within this share of its range from 0 is 0.
+_TRACE = 3e-4
 
 # What was expected, what was seen, and the sentence without the channel's name.
 Account = tuple[float, float, str]
@@ -44,8 +46,7 @@ class _Sight:
         self.span, self._mean, self._low, self._high, _, self.unusual = kernel.envelopes.furthest(
             at
         )
-        self._origin = model.memory.origin_of(channel) if self.view.signal in LEVELS else 0.0
-        self._expected = kernel.expected_of(at) + self._origin
+        self._expected = self._as_read(kernel.expected_of(at), self.view.signal)
 
     def account(self) -> Account:
         if self.view.window:
@@ -59,11 +60,18 @@ class _Sight:
     def _latest(self, signal: str) -> float:
         value = self._model.views.signals.latest(self._channel, NAMES.index(signal))
         value = 0.0 if math.isnan(value) else value
-        return value + self._model.memory.origin_of(self._channel) * (signal in LEVELS)
+        return self._as_read(value, signal)
+
+    def _as_read(self, value: float, signal: str) -> float:
+        """Ticks keep few digits, and from an origin, so a reading of 0 comes back as a trace."""
+        if signal not in LEVELS:
+            return value
+        value += self._model.memory.origin_of(self._channel)
+        return 0.0 if abs(value) < _TRACE * (self.facts.most - self.facts.least) else value
 
     def _out_of_range(self) -> Account:
         signal, over = self.view.signal, self._over()
-        seen, low, high = (value + self._origin for value in (self._mean, self._low, self._high))
+        seen, low, high = (self._as_read(v, signal) for v in (self._mean, self._low, self._high))
         edge, middle = high if seen > high else low, (low + high) / 2
         now, then = show(seen, edge), show(edge, seen)
         if signal == "span":
@@ -95,7 +103,8 @@ class _Sight:
             verb = "rose suddenly" if rose else "fell suddenly"
         else:
             earlier = memory.levels(self._channel, memory.stamp(round(self.span) + 3)[0], math.inf)
-            usual, seen = earlier[0] if earlier else level, level
+            origin = memory.origin_of(self._channel)
+            usual, seen = self._as_read(earlier[0] - origin, "level") if earlier else level, level
             verb = f"{'rose' if seen > usual else 'fell'} unusually fast"
         return usual, seen, f"{verb} from {show(usual, seen)} to {show(seen, usual)}"
 
@@ -123,7 +132,8 @@ class _Sight:
 
     def _missed(self) -> Account:
         peak, states = self.view.kind == "peak", self.facts.states
-        seen, usual = (v + self._origin for v in (self._mean, self._low if peak else self._high))
+        edge = self._low if peak else self._high
+        seen, usual = (self._as_read(v, self.view.signal) for v in (self._mean, edge))
         now, then, length = show(seen, usual), show(usual, seen), self._ticks(self.view.window)
         if self.view.signal == "span":
             return usual, seen, f"has not come to rest for {length}"

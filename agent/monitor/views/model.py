@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -74,6 +75,14 @@ class ViewModel:
             for at, view in enumerate(facts.views)
             if any(partner in channels for partner in view.partners)
         ]
+
+    def departure(self, channel: int, after: float, until: float) -> tuple[float, float, float]:
+        """How far below and above its usual range, and that range's width."""
+        low, high = self.facts[channel].least, self.facts[channel].most
+        least, most = self.memory.extent(channel, after, until)
+        if not least <= most:
+            return 0.0, 0.0, math.inf
+        return max(low - least, 0.0), max(most - high, 0.0), high - low or 1e-30
 
     def save(self) -> Saved:
         facts = [CHANNEL_VIEWS.save(each) for each in self.facts]

@@ -33,8 +33,8 @@ class ViewFacts:
     """What one view watches."""
 
     signal: str
-    # What the signal is held against: "range", "clock" or "others"; or "peak" or "trough" for its
-    # extreme over `window` ticks.
+    # What the signal is held against: "range", "clock", "others" or its level while "running"; or
+    # "peak" or "trough" for its extreme over `window` ticks.
     kind: str
     window: int = 0
     partners: list[int] = field(default_factory=list)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from tocsin.agent.facts import ChannelFacts
-from tocsin.agent.learning.views.channel import Chooser, View, build_views, describe
+from tocsin.agent.learning.views.channel import build_views, choose_views, describe
 from tocsin.agent.learning.views.history import History, merge_ticks, read_history
 from tocsin.agent.learning.views.profiles import Calendar
 from tocsin.agent.learning.views.relations import Relations
 from tocsin.agent.learning.views.retention import spare_spans
+from tocsin.agent.learning.views.subject import Subject, View
 from tocsin.agent.view_facts import CHANNEL_VIEWS, DAY, LEAST_TICKS
 from tocsin.kernels.kernel import load_as
 from tocsin.kernels.views.memory import Memory
@@ -88,11 +89,14 @@ def _choose(
         return [[] for _ in origins]
     # The mean of an angle says little.
     eligible = np.array([not facts.turn for facts in channels]) & ~np.array(counters) & relating
-    chooser = Chooser(history, Calendar(history), Relations(history, eligible), widening)
-    return [
-        [] if facts.turn else chooser.views(j, origins[j], counters[j], facts.step, facts.followed)
-        for j, facts in enumerate(channels)
-    ]
+    calendar, relations = Calendar(history), Relations(history, eligible)
+    views: list[list[View]] = []
+    for j, facts in enumerate(channels):
+        subject = Subject(history, j, origins[j], counters[j], facts.step, widening)
+        views.append(
+            [] if facts.turn else choose_views(subject, facts.followed, calendar, relations)
+        )
+    return views
 
 
 def _is_counter(history: History, channel: int) -> bool:

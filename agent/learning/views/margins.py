@@ -45,6 +45,10 @@ class Envelope:
     step: float
     drifts: bool
 
+    @property
+    def drift(self) -> float:
+        return self.step * self.drifts
+
     def edges(self) -> list[list[list[float]]]:
         table: Reals = np.stack([self.seen, self.margin, self.cap, self.waiting], axis=-1)
         return [[list(map(float, side)) for side in scale] for scale in table.tolist()]

@@ -30,8 +30,9 @@ _WORTH, _WORTH_MOVES, _PLAIN = 0.75, 0.9, 0.25
 class _Trial(NamedTuple):
     week: tuple[int, ...]
     held_out: Reals
-    # The mean squares of the errors, and of their moves.
+    # The mean squares of the errors, of their means over an hour, and of the moves of those.
     error: float
+    hourly: float
     moves: float
 
 
@@ -79,9 +80,9 @@ class Calendar:
             return None
         for trial in trials:
             # Two warm weekends are no weekly rhythm, so the day's shape must fit better as well.
-            shaped = trial.moves < _WORTH_MOVES * best.moves or trial.error < _PLAIN * best.error
-            best = trial if trial.error < _WORTH * best.error and shaped else best
-        week, held_out, error, _ = best
+            shaped = trial.moves < _WORTH_MOVES * best.moves or trial.hourly < _PLAIN * best.hourly
+            best = trial if trial.hourly < _WORTH * best.hourly and shaped else best
+        week, held_out, error, *_ = best
         kernel = self._kernel(week, counts.sum(axis=0), sums.sum(axis=0), days)
         return Expected(kernel, held_out, 1 - error / values[used].var(), weekly=max(week) > 0)
 
@@ -92,11 +93,12 @@ class Calendar:
         errors = (values - held_out)[used]
         known = errors[~np.isnan(errors)]
         if len(known) < 0.9 * len(errors):
-            return _Trial(week, held_out, math.inf, math.inf)
+            return _Trial(week, held_out, math.inf, math.inf, math.inf)
         lag = max(round(self._day_ticks / 8), 1)
-        moves = known[lag:] - known[:-lag]
+        hourly = np.convolve(known, np.ones(max(lag // 3, 1)) / max(lag // 3, 1), "same")
+        moves = hourly[lag:] - hourly[:-lag]
         return _Trial(
-            week, held_out, float(known @ known) / len(known), float(moves @ moves) / len(known)
+            week, held_out, *(float(each @ each) / len(known) for each in (known, hourly, moves))
         )
 
     def _held_out(self, week: tuple[int, ...], counts: Reals, sums: Reals) -> Reals:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tocsin.agent.learning.views.channel import View
 from tocsin.agent.learning.views.history import History
+from tocsin.agent.learning.views.subject import View
 from tocsin.agent.view_facts import REFIT_TICKS
 from tocsin.kernels.views.memory import CAPACITY
 

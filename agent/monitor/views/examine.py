@@ -51,6 +51,8 @@ class _Sight:
     def account(self) -> Account:
         if self.view.window:
             return self._missed()
+        if self.view.kind == "running":
+            return self._running()
         if self.view.kind != "range":
             return self._unexpected()
         if self.view.signal in ("swing", "leap", "spike"):
@@ -130,6 +132,11 @@ class _Sight:
         words = state.get(signal) or self._pace(seen)
         return usual, seen, f"{words}, where {then} is usual{self._circumstances()}"
 
+    def _running(self) -> Account:
+        latest, usual = self._latest(self.view.signal), self._expected
+        seen = latest if (latest - usual) / self._mean > 1 else usual + self._mean
+        return usual, seen, f"runs at {show(seen, usual)}, where {show(usual, seen)} is usual"
+
     def _missed(self) -> Account:
         peak, states = self.view.kind == "peak", self.facts.states
         edge = self._low if peak else self._high
@@ -137,6 +144,8 @@ class _Sight:
         now, then, length = show(seen, usual), show(usual, seen), self._ticks(self.view.window)
         if self.view.signal == "span":
             return usual, seen, f"has not come to rest for {length}"
+        if self.view.signal == "activity" and self.facts.counter and not seen:
+            return usual, seen, f"has not counted for {length}"
         if self.view.signal == "activity":
             words = f"has had {self._noun()} of at most {now}"
         elif states and (seen < states[1] / 2) == peak:

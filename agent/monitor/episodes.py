@@ -144,6 +144,10 @@ class Episodes:
         """The other episodes that involved any of `channels`."""
         return [e for e in self.recent if e is not episode and not e.channels.isdisjoint(channels)]
 
+    def unlearnt_before(self, span: Span) -> list[Span]:
+        spans = (each for episode in self.recent for each in episode.spans if not each.learnt)
+        return [each for each in spans if each.channel == span.channel and each.after < span.after]
+
     def learnt(self) -> list[Span]:
         return [span for episode in self.recent for span in episode.spans if span.learnt]
 

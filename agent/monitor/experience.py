@@ -73,10 +73,25 @@ class Experience:
         looks = settings.keep_learning and self.episodes.is_open and memory.timed and self.is_young
         if looks and memory.age >= self._looked_at + _LOOK_SECONDS:
             self._looked_at = memory.age
-            spans = [span for span in self.episodes.recent[-1].spans if span.until == math.inf]
-            if woken := [span.channel for span in spans if self._habits.has_woken(span)]:
-                self._panel.settle(woken)
-                self._take_in(woken)
+            self._look_at_standing_alarm(self.episodes.recent[-1])
+
+    def _look_at_standing_alarm(self, episode: Episode) -> None:
+        """A young monitor learns, channel by channel, what it was wrong to take for a fault."""
+        habits, woken = self._habits, []
+        deviating = {concern.finding.channel for concern in self._panel.views.concerns()}
+        for span in [] if episode.rejected else [s for s in episode.spans if not s.learnt]:
+            earlier = self.episodes.unlearnt_before(span)
+            if span.until < math.inf:
+                if habits.came_and_went_again(span, earlier):
+                    episode.lessons += self._panel.charts.take_lessons([span.channel])
+                    self._learn(episode, [span.channel], recurred=False)
+            elif habits.has_woken(span, earlier) or (
+                span.channel not in deviating and habits.is_familiar(span)
+            ):
+                woken.append(span.channel)
+        if woken:
+            self._panel.settle(woken)
+            self._take_in(woken)
 
     def after_review(self, settings: MonitorSettings) -> None:
         panel, episodes = self._panel, self.episodes

@@ -19,6 +19,7 @@ _BOUT_DAYS = 3
 # So many bouts are a habit, if one that was there all along would start so late with this chance.
 _LEAST_BOUTS, _LEAST_CHANCE = 3, 0.15
 _LONGEST_ROTA = 36 * DAY
+_LEAST_RISES = 8
 
 
 class Habits:
@@ -56,7 +57,7 @@ class Habits:
         """Something frequent that long experience has never shown is a fault, not a habit."""
         last, day, tick = earlier[-1], self.day, self._memory.length
         between = latest.opened - last.opened
-        if self._views.widening < _NARROW or (self.is_young and self._is_first(last)):
+        if self._views.widening < _NARROW or (self.is_young and self._is_first(last.opened)):
             return True
         if last.opened < 14 * day and max(last.opened / 2, 0.8 * day) < between < 8 * day:
             return True
@@ -71,8 +72,8 @@ class Habits:
             mild[-2:] == [last, latest] and between > 0.8 * day and (lasting or len(mild) >= _OFTEN)
         )
 
-    def _is_first(self, episode: Episode) -> bool:
-        return episode.opened < (7 if self.is_untried else 3) * self.day
+    def _is_first(self, age: float) -> bool:
+        return age < (7 if self.is_untried else 3) * self.day
 
     def _keeps_a_rota(self, first: Episode, latest: Episode) -> bool:
         """It came whole weeks later, to the tick, and no sooner turn had been there to see."""
@@ -96,14 +97,27 @@ class Habits:
             return False
         return math.pow(1 - bouts[0] / bouts[-1], len(bouts) - 1) > _LEAST_CHANCE
 
-    def has_woken(self, span: Span) -> bool:
+    def came_and_went_again(self, span: Span, earlier: Sequence[Span]) -> bool:
+        """For one channel of an alarm that others keep up. `earlier` are its spans before that."""
+        return bool(earlier) and not span.stuck and self._is_first(span.after)
+
+    def has_woken(self, span: Span, earlier: Sequence[Span]) -> bool:
         """Whether a day has shown that the baseline caught the channel at rest."""
         memory = self._memory
-        before = memory.levels(span.channel, 0, span.after)
+        before = memory.levels(span.channel, 0, min(each.after for each in (*earlier, span)))
         since = memory.levels(span.channel, span.after, math.inf)
         if span.stuck or memory.age - span.after < DAY or not before or not since:
             return False
         return _wanders(before, since) or _counts(before + since)
+
+    def is_familiar(self, span: Span) -> bool:
+        """Whether it has kept for a day to levels that the views have learnt since the baseline."""
+        memory, facts = self._memory, self._views.facts[span.channel]
+        if not self.is_untried or span.stuck or memory.age - span.after < DAY or not facts.views:
+            return False
+        slack = (facts.high - facts.low) / 4
+        levels = memory.levels(span.channel, memory.age - DAY, math.inf)
+        return all(facts.low - slack < level < facts.high + slack for level in levels)
 
 
 def _wanders(before: Sequence[float], since: Sequence[float]) -> bool:
@@ -119,8 +133,8 @@ def _wanders(before: Sequence[float], since: Sequence[float]) -> bool:
 
 
 def _counts(levels: Sequence[float]) -> bool:
-    """It never falls, and has risen at a pace that came and went again, as a meter's total does."""
+    """It never falls, and has risen, rested and risen again, as a meter's total does."""
     rises = [later - earlier for earlier, later in pairwise(levels)]
-    most = max(rises)
-    later = rises[rises.index(most) :]
-    return min(rises) >= 0 and 5 * sum(map(bool, rises)) > len(rises) and min(later) < most / 4
+    brisk = max(rises) / 4
+    spurts = sum(earlier <= brisk < later for earlier, later in pairwise(rises))
+    return min(rises) >= 0 and spurts >= 2 and sum(map(bool, rises)) >= _LEAST_RISES

@@ -36,11 +36,9 @@ def choose_views(
         views += expected_views(subject, name, sizes[name], calendar, relations)
     weekly = any(view.expected and view.expected.weekly for view in views)
     views += overdue_views(subject, ranges, weekly)
-    if "level" in ranges and (running := running_view(subject)):
-        views.append(running)
-    if ranges and (standstill := standstill_view(subject)):
-        views.append(standstill)
-    return views
+    running = running_view(subject) if "level" in ranges else None
+    standstill = standstill_view(subject, running is not None) if ranges else None
+    return [*views, *filter(None, [running, standstill])]
 
 
 def build_views(channel: int, views: list[View]) -> ChannelViews:

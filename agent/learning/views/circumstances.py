@@ -31,8 +31,8 @@ _FLOORS = {
 }
 # A relation that leaves much unexplained has causes that no channel shows, and they drift.
 _LOOSENESS = 0.9
-# A running level needs so many ticks, of which three in four lie within this share of it.
-_LEAST_RUNNING, _STEADY = 100, 0.15
+# A running level needs so many starts and ticks, and three in four within this share of it.
+_LEAST_STARTS, _LEAST_RUNNING, _STEADY = 5, 100, 0.15
 
 
 def expected_views(
@@ -103,7 +103,8 @@ def running_view(subject: Subject) -> View | None:
         usual = (low + high) / 2
         height = usual - bottom
         steady = high - low < _STEADY * height and height > 4 * subject.step
-        if not steady or len(subject.joined(values)) < _LEAST_RUNNING:
+        starts = np.count_nonzero(np.diff(np.isnan(values).astype(int)) < 0)
+        if not steady or len(subject.joined(values)) < _LEAST_RUNNING or starts < _LEAST_STARTS:
             continue
         floor = np.maximum(np.array(_FLOORS["running"]) * height, subject.step)
         if envelope := subject.envelope(values - usual, floor):

@@ -35,6 +35,8 @@ def fit_views(request: dict[str, Any], channels: list[ChannelFacts]) -> dict[str
     with np.errstate(all="ignore"):
         history = read_history(memory, request["armed_at"], budget, request["pinned"])
         counters = [_is_counter(history, j) for j in range(memory.width)]
+        for channel in np.flatnonzero(counters).tolist():
+            history.leave_out_resets(channel)
         experience = request["armed_at"] if request["pinned"] else memory.age
         widening = _widening(budget, experience, memory)
         if request["named"]:

@@ -58,6 +58,14 @@ class History:
         series: Reals = self.table[channel, NAMES.index(name)].astype(np.float64)
         return series
 
+    def leave_out_resets(self, channel: int) -> None:
+        """Until a channel is known for a counter, its resets pass for moves."""
+        rate, level = self.signal(channel, "rate"), np.abs(self.signal(channel, "level"))
+        fell = rate < -1e-6 * level
+        # The fall in the mean may show a tick after the reset.
+        fell[:-1] |= fell[1:]
+        self.table[channel, NAMES.index("activity"), fell] = np.nan
+
     def of_ticks(self, periods: Flags) -> Flags:
         ticks: Flags = periods[self._periods]
         return ticks

@@ -31,6 +31,8 @@ _FLOOR = 0.03
 # The second is for a coarse sensor, which rests and then flickers between two steps.
 _FLICKER = {"span": (1.0, 1.0), "leap": (0.2, 0.75), "activity": (0.0, 0.05)}
 _QUIETER = 0.6
+# A tick keeps its lowest and highest reading to within this share of its span.
+_KEPT = 0.02
 # Lone spikes are judged only at a budget that is short beside the experience, and only in a signal
 # whose range is so many times that of its middle half. For normal noise that is 4.3.
 _SPIKES_BELOW, _BURSTY, _SPIKE_FLOOR = 0.8, 5.5, 0.5
@@ -60,6 +62,8 @@ def _range(subject: Subject, name: str) -> View | None:
         return None
     low, high = subject.extent(values, 50)
     resolution = max(subject.step / (4 if name == "activity" else 1), 1e-6 * max(most, -least))
+    if name in ("low", "high"):
+        resolution = max(resolution, _KEPT * subject.extent(subject.signal("span"), 500)[1])
     if name in _FLICKER and not subject.counter:
         coarse = subject.extent(subject.signal("activity"), 3)[0] == 0
         share = _FLICKER[name][coarse] * min(subject.widening, 1)

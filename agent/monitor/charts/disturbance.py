@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from tocsin.agent.monitor.averages import median
 from tocsin.agent.monitor.charts.examine import as_move, examine, is_stuck, present_level
+from tocsin.agent.monitor.charts.limits import is_irregular
 from tocsin.agent.monitor.charts.model import Model
 from tocsin.agent.monitor.finding import FINDING
 from tocsin.agent.monitor.judge import Concern
@@ -21,10 +22,12 @@ REFILLED = LAG_COUNT
 MEASURED = 20
 # A crossing sooner than this after the last is more of the same change.
 _CALM = 40
+_MOST_CROSSINGS = 8
 # Readings without a crossing after which a followed lane has settled: more for a larger move.
 _SOONEST_SETTLED, _LATEST_SETTLED = 48, 480
 _STUCK_SIZE = 2.0
 _MEMORY = 128.0
+_LEAST_SCALE = 0.05
 _ENDLESS = 1e18
 # In the lane's long-run spreads: a smaller fault cannot be told from none in any useful time.
 _LEAST_FAULT = 0.7
@@ -78,7 +81,7 @@ class Disturbance(Concern):
 
     def cross_again(self, model: Model) -> None:
         self.crossings += 1
-        self.fresh = self.age(model) >= _CALM
+        self.fresh = self.age(model) >= _CALM and not self._crosses_by_habit(model)
         if self.fresh:
             finding = examine(model, self.lane, from_normal=False)
             # A ramp crosses again and again. Once it has been said to grow, it must first rest.
@@ -89,6 +92,11 @@ class Disturbance(Concern):
             self.grew |= onward
             self.finding = finding
         self.jolt(model)
+
+    def _crosses_by_habit(self, model: Model) -> bool:
+        """At a budget of weeks, whether a worsening is better left for the views to tell."""
+        irregular = is_irregular(model.facts.lanes[self.lane]) or self.crossings > _MOST_CROSSINGS
+        return irregular and model.budget_rows >= 14 * model.day_rows
 
     def schedule(self, model: Model, row: int) -> None:
         """Reviews come often while the disturbance is young."""
@@ -121,9 +129,10 @@ class Disturbance(Concern):
         nearest = min(known, key=lambda other: abs(math.log((scale or 1e-9) / other)))
         if 0.4 < scale / nearest < 1.6:
             scale = nearest
+        scale = max(scale, _LEAST_SCALE)
         fading = self.accepted or model.channel_of(self.lane).followed
         oldest = _ENDLESS if fading else _MEMORY
-        model.charts.rebase(self.lane, offset, max(scale, 0.05), len(errors), oldest)
+        model.charts.rebase(self.lane, offset, scale, len(errors), oldest)
         self.rest = self.rest or [present_level(model, self.finding.channel, len(errors)), scale]
 
     def reconsider(self, model: Model, alone: bool) -> None:
@@ -252,11 +261,12 @@ class Disturbance(Concern):
         facts = model.channel_of(self.lane)
         level, scale = self.rest
 
+        def ratio(scale: float, normal: list[float]) -> float:
+            return max(scale, _LEAST_SCALE) / max(normal[1], _LEAST_SCALE)
+
         def distance(normal: list[float], level: float, scale: float) -> float:
             reach = max(1.5 * facts.spread * max(normal[1], 1), facts.step, facts.noise)
-            return max(
-                abs(level - normal[0]) / reach, abs(math.log((scale or 1e-9) / normal[1])) / 0.6
-            )
+            return max(abs(level - normal[0]) / reach, abs(math.log(ratio(scale, normal))) / 0.6)
 
         home = min(
             facts.normals, key=lambda n: distance(n, self.home_level, self.home[1]), default=None
@@ -267,7 +277,7 @@ class Disturbance(Concern):
             rough = facts.reshaped or (
                 home is not None and distance(normal, home[0], normal[1]) > 1
             )
-            near = facts.reshaped or 0.25 < scale / normal[1] < 3
+            near = facts.reshaped or 0.25 < ratio(scale, normal) < 3
             return near and distance(normal, level, normal[1] if rough else scale) <= 1
 
         return any(fits(normal) for normal in facts.normals if normal is not home)

@@ -29,6 +29,8 @@ _DRIFT_REACH = 2.5
 # The excess from which a level that a channel has jumped to is wrong in itself.
 _NEW_LEVEL = 0.15
 _QUICK_GRACE = 3
+# Margins this wide are about the usual ones.
+_USUAL = 0.9
 # The signals that show a move, and are back to normal once it has been made.
 _MOVES = ("swing", "leap")
 
@@ -150,13 +152,14 @@ class ViewJudge:
         excess = max(abs(views.channels[channel].excess), 1.0)
         ended_at, told_excess = self._recovered.get(channel, (-_RELAPSE, 0.0))
         relapsed = views.ticks - ended_at < _RELAPSE
+        wrong = [self._model.facts[channel].views[at] for at in self._wrong(channel)]
         return Deviation(
             home_level=finding.level,
             born=views.ticks,
             told_excess=max(excess, told_excess * relapsed),
             recent=excess,
             relapsed=relapsed,
-            sudden=evidence["chart"].startswith(_MOVES),
+            sudden=any(view.signal in _MOVES for view in wrong),
             finding=finding,
             evidence=evidence,
             owed=True,
@@ -296,10 +299,16 @@ class ViewJudge:
         envelopes = model.views.channels[channel].envelopes
         periods = 2 * (model.views.ticks - deviation.born) / model.spell
         reach = _DRIFT_REACH * math.sqrt(min(periods, 8) + 3)
+        if model.widening >= _USUAL and self._has_stayed(deviation):
+            # It got there in one move, which is no drift.
+            return False
         for at in self._wrong(channel):
             worst, drift = envelopes.status(at)[0], model.facts[channel].views[at].drift
             # A short budget narrows the margins, but makes no fault of what the usual ones hold.
-            if worst * model.widening >= 0.9 and worst * envelopes.furthest(at)[4] > reach * drift:
+            if (
+                worst * model.widening >= _USUAL
+                and worst * envelopes.furthest(at)[4] > reach * drift
+            ):
                 return False
         return True
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 
-from tocsin.agent.monitor.charts.lessons import allow_rests, extend_range, teach
+from tocsin.agent.monitor.charts.lessons import allow_rests, extend_range, give_way, teach
 from tocsin.agent.monitor.charts.model import Model
 from tocsin.agent.monitor.episodes import Episode, Episodes
 from tocsin.agent.monitor.exceptions import Exceptions
@@ -217,8 +217,12 @@ class Experience:
 
     def _learn_if_it_recurs(self, episode: Episode) -> None:
         """What comes, goes by itself and comes again is the machine's own doing."""
-        habit = self._habits.shown_by(self.episodes.earlier(episode, episode.channels), episode)
-        if not habit:
+        earlier = self.episodes.earlier(episode, episode.channels)
+        if not (habit := self._habits.shown_by(earlier, episode)):
+            again = any(not e.is_learnt for e in earlier) and not episode.rejected
+            if again and self._habits.is_untried and self._charts.budget_is_weeks:
+                # Hours cannot show how a drifting channel may move. The views will still tell it.
+                give_way(self._charts, episode.lessons)
             return
         stuck = {span.channel for span in episode.spans if span.stuck}
         again = stuck <= {span.channel for e in habit[:-1] for span in e.spans if span.stuck}

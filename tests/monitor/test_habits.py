@@ -3,32 +3,8 @@
 import numpy as np
 import pytest
 
-import tocsin
+from support.days import DAY, HOUR, days_of, feed, monitor_of, pump
 from support.signals import alarms, serial, story
-
-# Rows are five minutes apart, from a Monday's midnight.
-HOUR, DAY = 12, 288
-
-
-def monitor_of(width=1, learn="14d"):
-    return tocsin.Monitor([f"c{j}" for j in range(width)], learn=learn, false_alarm_every="90d")
-
-
-def feed(monitor, rows, start=0, stop=None):
-    times = 1767571200 + 300.0 * np.arange(len(rows))
-    return monitor.scan(rows.reshape(len(rows), -1)[start:stop], times[start:stop])
-
-
-def days_of(events):
-    return [event["sample"] // DAY for event in alarms(events)]
-
-
-def pump(days, late=()):
-    """It runs from 6 to 18, but on some days not before noon."""
-    row = np.arange(days * DAY)
-    start = np.where(np.isin(row // DAY, late), 12, 6) * HOUR
-    running = (row % DAY >= start) & (row % DAY < 18 * HOUR)
-    return 30 * running + np.random.default_rng(0).normal(size=len(row))
 
 
 def test_what_has_come_now_and_then_all_along_is_learnt():
@@ -67,16 +43,18 @@ def test_a_meter_that_stood_still_in_the_baseline_is_learnt_as_one():
     assert days_of(feed(monitor, total, 18 * DAY))
 
 
-def test_a_relation_is_not_held_against_a_state_that_it_has_never_met():
-    """A fan's power is the cube of its speed, which has been either 0 or high."""
+def test_a_relation_is_not_carried_past_all_that_it_was_tried_on():
+    """A turbine's power is the cube of the wind, up to a rating that the baseline just reached."""
     rng = np.random.default_rng(0)
-    running = np.repeat(rng.random(20 * 6) < 0.5, 4 * HOUR)
-    speed = (40 + 3 * serial(rng, (len(running), 1), 0.98)[:, 0]) * running
-    speed[16 * DAY :][: 4 * HOUR] = 22
-    power = (speed / 20) ** 3 * (1 + 0.005 * rng.normal(size=len(speed)))
-    rows = np.column_stack([speed, power])
-    rows[18 * DAY :, 1] *= 1.25
-    assert set(days_of(feed(monitor_of(2), rows))) == {18}
+    wind = np.clip(8 + 1.5 * serial(rng, (20 * DAY, 1), 0.98)[:, 0], 4, 12)
+    gale = 16 * DAY + np.arange(12 * HOUR)
+    gusts = 13 + 0.3 * serial(rng, (len(gale), 1), 0.5)[:, 0]
+    wind[gale] += (gusts - wind[gale]) * np.minimum(2 * np.hanning(len(gale)), 1)
+    power = np.minimum(wind, 12) ** 3 * (1 - 0.25 * (np.arange(len(wind)) >= 18 * DAY))
+    rows = np.column_stack([wind, power]) * (1 + 0.005 * rng.normal(size=(len(wind), 2)))
+    told = [e for e in alarms(feed(monitor_of(2), rows)) if "others" in e["chart"]]
+    assert 16 not in days_of(told)
+    assert 18 in days_of(feed(monitor_of(2), rows))
 
 
 def test_a_reading_of_zero_is_told_as_zero():
@@ -84,3 +62,11 @@ def test_a_reading_of_zero_is_told_as_zero():
     rows[: 6 * HOUR] = 3.21
     [raised] = alarms(feed(monitor_of(), rows))
     assert raised["channels"][0]["to"] == 0
+
+
+def test_one_channel_is_learnt_while_another_keeps_the_alarm_up():
+    lamp = 100.0 * (pump(20) > 15)
+    tank = np.random.default_rng(1).normal(size=len(lamp)) + 50 * (np.arange(len(lamp)) > DAY + 30)
+    monitor = monitor_of(2, "5h")
+    assert max(days_of(feed(monitor, np.column_stack([lamp, tank])))) < 4
+    assert [channel["name"] for channel in monitor.state["alarm"]["channels"]] == ["c1"]

@@ -26,8 +26,8 @@ def choose_views(
     ranges = range_views(subject)
     views = list(ranges.values())
     for view in views:
-        if followed and view.facts.signal in LEVELS:
-            # The charts have seen it drift, which so few periods may fail to show.
+        if followed and view.facts.signal in LEVELS and not subject.history.in_days:
+            # The charts have seen it drift, which so few days may fail to show.
             view.facts.drift = view.envelope.step
     sizes = {name: view.envelope.size for name, view in ranges.items()}
     if "level" in ranges:
@@ -37,7 +37,7 @@ def choose_views(
     weekly = any(view.expected and view.expected.weekly for view in views)
     views += overdue_views(subject, ranges, weekly)
     running = running_view(subject) if "level" in ranges else None
-    standstill = standstill_view(subject, running is not None) if ranges else None
+    standstill = standstill_view(subject, running) if ranges else None
     return [*views, *filter(None, [running, standstill])]
 
 

@@ -32,7 +32,7 @@ _FLOORS = {
 # A relation that leaves much unexplained has causes that no channel shows, and they drift.
 _LOOSENESS = 0.9
 # A running level needs so many starts and ticks, and three in four within this share of it.
-_LEAST_STARTS, _LEAST_RUNNING, _STEADY = 5, 100, 0.15
+_LEAST_STARTS, _LEAST_RUNNING, _STEADY = 5, 100, 0.25
 
 
 def expected_views(

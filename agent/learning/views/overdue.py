@@ -57,18 +57,21 @@ def _extremes(subject: Subject, name: str, kind: str) -> Iterator[View]:
             yield View(ViewFacts(name, kind, overdue), envelope)
 
 
-def standstill_view(subject: Subject, runs_steadily: bool) -> View | None:
+def standstill_view(subject: Subject, running: View | None) -> View | None:
     """For a counter, or a channel that rests at 0: a rest far longer than any before."""
     name, zero = ("activity", 0.0) if subject.counter else ("high", -subject.origin)
     values = subject.signal(name)
-    trace = 0.0 if subject.counter else subject.level_range / 10
+    usual = subject.level_range
+    if running and running.expected:
+        usual = float(np.nanmax(running.expected.values)) - zero
+    trace = 0.0 if subject.counter else usual / 10
     heights = subject.joined(values) - zero
     is_off = np.abs(heights) <= trace / 2
     if not subject.counter and not (is_off.mean() > 0.2 and heights.min() > -trace):
         return None
-    if runs_steadily:
+    if running:
         # The view of its running level ends at about half.
-        trace = 0.55 * subject.level_range
+        trace = 0.55 * usual
     resting = heights <= trace
     longest = run_lengths(resting.astype(float))[int(not resting[:1].all()) :: 2].max(initial=2)
     window = round(_STANDSTILL * max(subject.widening, 1) * longest)
@@ -77,7 +80,8 @@ def standstill_view(subject: Subject, runs_steadily: bool) -> View | None:
     envelope = subject.envelope(_highest(subject, values, window), np.zeros(len(SPANS)))
     if envelope is None or (height := -envelope.seen[0, 0] - zero) <= 1.3 * trace:
         return None
-    envelope.margin[:] = np.inf
+    # A slack week must not carry the limit down past 0.
+    envelope.margin[:], envelope.cap[:] = np.inf, envelope.seen
     envelope.margin[0, 0] = height - max(trace, height / 20)
     return View(ViewFacts(name, "peak", window), envelope)
 

@@ -22,7 +22,7 @@ REFILLED = LAG_COUNT
 MEASURED = 20
 # A crossing sooner than this after the last is more of the same change.
 _CALM = 40
-_MOST_CROSSINGS = 8
+_MOST_CROSSINGS = 5
 # Readings without a crossing after which a followed lane has settled: more for a larger move.
 _SOONEST_SETTLED, _LATEST_SETTLED = 48, 480
 _STUCK_SIZE = 2.0
@@ -96,7 +96,7 @@ class Disturbance(Concern):
     def _crosses_by_habit(self, model: Model) -> bool:
         """At a budget of weeks, whether a worsening is better left for the views to tell."""
         irregular = is_irregular(model.facts.lanes[self.lane]) or self.crossings > _MOST_CROSSINGS
-        return irregular and model.budget_rows >= 14 * model.day_rows
+        return irregular and model.budget_is_weeks
 
     def schedule(self, model: Model, row: int) -> None:
         """Reviews come often while the disturbance is young."""

@@ -60,6 +60,14 @@ def _is_a_further_normal(model: Model, lesson: Lesson, young: bool) -> bool:
     return model.facts.lanes[lesson.lane].lessons < (1 if drifts else _MOST_NORMALS - 1)
 
 
+def give_way(model: Model, lessons: Sequence[Lesson]) -> None:
+    """Leaves to the views the channels that drift, of those whose charts have crossed."""
+    lanes = [model.facts.lanes[lesson.lane] for lesson in lessons if any(lesson.peaks)]
+    for lane in lanes:
+        lane.retired |= model.facts.channels[lane.channel].followed
+    model.tune(model.budget_rows)
+
+
 def learn_run(model: Model, channel: int, run: int) -> None:
     """A sensor that was accepted as stuck has moved again. The first time, it was mended."""
     facts = model.facts.channels[channel]
@@ -84,6 +92,13 @@ def extend_range(model: Model, views: Sequence[ChannelViewFacts], young: bool) -
             outgrown = seen.high - seen.low > _OUTGROWN * (channel.high - channel.low)
             if outgrown and not channel.normals:
                 _follow(model, j, retire=young)
+            if (
+                model.budget_is_weeks
+                and any(view.kind == "running" for view in seen.views)
+                and seen.states
+            ):
+                # No forecast knows when it will next start or stop.
+                model.facts.lanes[j].retired = True
             if channel.followed:
                 channel.low, channel.high = min(channel.low, seen.low), max(channel.high, seen.high)
     model.tune(model.budget_rows)

@@ -40,6 +40,10 @@ class Model:
     def channel_of(self, lane: int) -> ChannelFacts:
         return self.facts.channels[self.facts.lanes[lane].channel]
 
+    @property
+    def budget_is_weeks(self) -> bool:
+        return self.budget_rows >= 14 * self.day_rows
+
     def tune(self, budget_rows: float) -> None:
         """Shares the budget equally among the lanes that can alarm by chance."""
         self.budget_rows = budget_rows

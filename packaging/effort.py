@@ -11,14 +11,15 @@ import re
 MARK = "TOCSIN_UNOPTIMISED"
 
 _DEFINITION = re.compile(r"^static (?=[\w *]*?\b(\w+)\([^;{}]*\{)", re.MULTILINE)
+_IMPORT = re.compile(r"^(?=__Pyx_PyMODINIT_FUNC PyInit_\w+\(void\)$)", re.MULTILINE)
 # A loop that is not over a Python container, or a buffer.
 _HANDLES_ROWS = re.compile(
     r"\bfor \(__pyx_|\bwhile \(1\) \{(?!\s*\w+ = __Pyx_(dict|set)_iter)|\bPy_buffer\b|\bPyBuffer_"
 )
-# What was written in a .pyx or .pxd file, with the slots that make and free its objects.
-_OURS = re.compile(r"__pyx_(f|pf|pw|fuse|getprop|setprop|gb|tp_new|tp_dealloc)_")
-# Constructors, and the `setup` methods that they share.
-_RUNS_ONCE = re.compile(r"__pyx_p[wf]_\w+__init__|__pyx_f_\w+[A-Z][a-z]+_setup(_\w+)?")
+# What was written in a .pyx or .pxd file.
+_OURS = re.compile(r"__pyx_(f|pf|pw|fuse|gb)_")
+# Constructors, and the methods that only they call.
+_RUNS_ONCE = re.compile(r"__pyx_p[wf]_\w+__init__|__pyx_f_\w+[A-Z][a-z]+_(setup(_\w+)?|_allocate)")
 # Helpers that a kernel calls only on its way to an exception.
 _FAILS = re.compile(r"Traceback|Unraisable|Raise|Reject|PyErr_|Unicode|Format|ParseKeywords")
 
@@ -31,6 +32,7 @@ def mark_effort(code: str) -> str:
         for found in _DEFINITION.finditer(code)
     }
     hot = _hot_functions(bodies)
+    code = _IMPORT.sub(f"{MARK} ", code)
     return _DEFINITION.sub(lambda found: "static " if found[1] in hot else f"{MARK} static ", code)
 
 

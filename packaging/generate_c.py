@@ -46,7 +46,7 @@ def spare_cython() -> None:
     Lexicon.unicode_start_ch_range, Lexicon.unicode_continuation_ch_range = "az", "09"
     # Little of a syntax tree is garbage until its module is done.
     gc.freeze()
-    gc.set_threshold(200_000, 1, 1)
+    gc.set_threshold(600_000, 1, 1)
 
 
 def with_included(header: Path) -> list[str]:

@@ -57,24 +57,25 @@ SCHEMAS = {
         "stuck_after readings samples times due_row due_clock named_decides unheeded",
     ),
     "expanding-cusum": Schema(
-        "detectors.cusum.ExpandingCusum", f"{_FILTERED} signature sums lengths pieces"
+        "detectors.whitened.ExpandingCusum", f"{_FILTERED} signature sums lengths pieces"
     ),
     "window-cusum": Schema(
-        "detectors.cusum.WindowCusum", f"{_FILTERED} signature barrier increments sums"
+        "detectors.whitened.WindowCusum", f"{_FILTERED} signature barrier increments sums"
     ),
-    "depth": Schema("detectors.depth.Depth", f"{_WHITENED} nearest"),
+    "depth": Schema("detectors.whitened.Depth", f"{_WHITENED} nearest"),
     "energy": Schema(
-        "detectors.energy.Energy", f"{_DETECTOR} points mean scale shares within_reference ones"
+        "detectors.nonparametric.Energy",
+        f"{_DETECTOR} points mean scale shares within_reference ones",
     ),
     "ensemble": Schema("detectors.ensemble.Ensemble", f"{_DETECTOR} spreads recent standing slot"),
     "local-cusums": Schema(
-        "detectors.local_cusums.LocalCusums", f"{_WHITENED} cusums odds cutoffs expected"
+        "detectors.whitened.LocalCusums", f"{_WHITENED} cusums odds cutoffs expected"
     ),
-    "adaptive": Schema("detectors.mean_charts.Adaptive", f"{_WHITENED} average evidence"),
-    "mewma": Schema("detectors.mean_charts.Mewma", f"{_WHITENED} average"),
-    "recursive-cusum": Schema("detectors.mean_charts.RecursiveCusum", f"{_WHITENED} total summed"),
+    "adaptive": Schema("detectors.whitened.Adaptive", f"{_WHITENED} average evidence"),
+    "mewma": Schema("detectors.whitened.Mewma", f"{_WHITENED} average"),
+    "recursive-cusum": Schema("detectors.whitened.RecursiveCusum", f"{_WHITENED} total summed"),
     "shiryaev-roberts": Schema(
-        "detectors.mean_charts.ShiryaevRoberts", f"{_WHITENED} direction ratios"
+        "detectors.whitened.ShiryaevRoberts", f"{_WHITENED} direction ratios"
     ),
     "mixture": Schema(
         "detectors.mixture.Mixture",
@@ -96,21 +97,21 @@ SCHEMAS = {
     "pearson": Schema("detectors.quanttree.Pearson", f"{_HISTOGRAM} counts order"),
     "qt-ewma": Schema("detectors.quanttree.QtEwma", f"{_HISTOGRAM} averages shares inverses sums"),
     "rank-ewma": Schema(
-        "detectors.rank_ewma.RankEwma", f"{_DETECTOR} history values ranks weights above ones"
+        "detectors.nonparametric.RankEwma", f"{_DETECTOR} history values ranks weights above ones"
     ),
     "scan-b": Schema(
-        "detectors.scan_b.ScanB",
+        "detectors.nonparametric.ScanB",
         f"{_DETECTOR} centre scale gain reference recent within parts ones",
     ),
-    "spll": Schema("detectors.spll.Spll", f"{_LIKELIHOOD} worths total"),
+    "spll": Schema("detectors.whitened.Spll", f"{_LIKELIHOOD} worths total"),
     "spll-cpm": Schema(
-        "detectors.spll.SpllCpm", f"{_LIKELIHOOD} recent ranks held_ranks reciprocals"
+        "detectors.whitened.SpllCpm", f"{_LIKELIHOOD} recent ranks held_ranks reciprocals"
     ),
     "best-window": Schema(
-        "detectors.window_charts.BestWindow", f"{_WHITENED} sums squares penalties slot"
+        "detectors.whitened.BestWindow", f"{_WHITENED} sums squares penalties slot"
     ),
     "moving-average": Schema(
-        "detectors.window_charts.MovingAverage", f"{_WHITENED} ring total lap slot"
+        "detectors.whitened.MovingAverage", f"{_WHITENED} ring total lap slot"
     ),
     "memory": Schema("views.memory.Memory", "tick sums origin ignored filled", "stamps summaries"),
     "signals": Schema("views.signals.Signals", "recent values"),

@@ -3,7 +3,7 @@
 import math
 from statistics import NormalDist
 
-from tocsin.kernels.detectors.cusum import extreme_value_slope
+from tocsin.kernels.detectors.whitened import extreme_value_slope
 from tocsin.thresholds.roots import solve
 
 

@@ -12,9 +12,9 @@ from tocsin.agent.monitor.settings import LEAST_BASELINE, MonitorSettings
 from tocsin.agent.rows import Block
 from tocsin.agent.spans import Span
 from tocsin.agent.view_facts import MERGE_AT, longest_tick
-from tocsin.kernels.conditioning.collect import collect
 from tocsin.kernels.conditioning.feed import Feed
 from tocsin.kernels.conditioning.screen import Screen
+from tocsin.kernels.conditioning.watch import collect
 from tocsin.kernels.errors import InputError
 from tocsin.kernels.kernel import load_as
 from tocsin.kernels.views.memory import CAPACITY, Memory

@@ -7,7 +7,7 @@ import numpy as np
 from tocsin.agent.learning.arrays import Reals
 from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.monitor.watcher import Watcher
-from tocsin.kernels.views.retrospect import tabulate
+from tocsin.kernels.views.views import tabulate
 
 # Until a channel has views, its band is so many spreads either side of the baseline's level.
 _SPREADS = 3

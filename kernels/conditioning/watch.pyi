@@ -1,3 +1,4 @@
+from array import array
 from collections.abc import Sequence
 
 from tocsin.kernels.conditioning.charts import Charts
@@ -8,6 +9,7 @@ from tocsin.kernels.conditioning.intake import Intake
 from tocsin.kernels.conditioning.named import NamedDetector
 from tocsin.kernels.conditioning.screen import Screen
 from tocsin.kernels.kernel import Kernel
+from tocsin.kernels.views.memory import Memory
 from tocsin.kernels.views.views import Views
 
 class Watch(Kernel):
@@ -40,3 +42,14 @@ class Watch(Kernel):
     def history(self, channel: int, length: int) -> list[float]: ...
     def moment(self, channel: int, back: int) -> tuple[int, float]: ...
     def repeats(self, channel: int) -> tuple[int, int]: ...
+
+def collect(
+    screen: Screen,
+    feed: Feed,
+    memory: Memory,
+    kept: array[float],
+    breaks: array[int],
+    until_rows: int,
+    until_seconds: float,
+    until_ticks: int,
+) -> None: ...

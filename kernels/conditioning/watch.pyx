@@ -240,3 +240,6 @@ cdef class Watch(Kernel):
         """How often the channel's last value has repeated, and how often would mean stuck."""
         self._count(channel)
         return self.intake.repeats[channel], self.stuck_after[channel]
+
+
+include "collect.pxi"

@@ -1,4 +1,4 @@
-"""The base of the detectors that watch rows whitened by a mean and a covariance."""
+"""The detectors that watch rows whitened by a mean and a covariance, and their base."""
 
 from libc.stdint cimport int64_t
 
@@ -28,3 +28,11 @@ cdef class Whitened(Detector):
         if common != 0:
             blend(self.white, 1, self.whitener + 2 * width, common, width)
         return self.white
+
+
+include "cusum.pxi"
+include "depth.pxi"
+include "local_cusums.pxi"
+include "mean_charts.pxi"
+include "spll.pxi"
+include "window_charts.pxi"

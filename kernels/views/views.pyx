@@ -180,3 +180,6 @@ cdef class Views(Kernel):
     @property
     def ticks(self):
         return self.counted[0]
+
+
+include "retrospect.pxi"

@@ -12,7 +12,7 @@ from support.detectors import assert_keeps_budget, assert_matches
 from support.qt_ewma import cauchy, gaussian, tied
 from support.runs import mean_and_error, normal_rows, run_lengths
 from tocsin.agent.learning.detectors.fit import fit
-from tocsin.kernels.detectors.scan_b import ScanB
+from tocsin.kernels.detectors.nonparametric import ScanB
 from tocsin.kernels.errors import InputError
 
 

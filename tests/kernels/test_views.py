@@ -9,9 +9,9 @@ import pytest
 from references import views as reference
 from support.machines import DAY, MONDAY, compressor, server_room, simulate
 from support.signals import make_monitor
-from tocsin.kernels.conditioning.collect import collect
 from tocsin.kernels.conditioning.feed import Feed
 from tocsin.kernels.conditioning.screen import Screen
+from tocsin.kernels.conditioning.watch import collect
 from tocsin.kernels.kernel import load
 from tocsin.kernels.views.envelopes import extremes, peaks
 from tocsin.kernels.views.memory import CAPACITY, Memory

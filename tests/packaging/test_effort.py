@@ -45,4 +45,5 @@ def test_only_python_and_set_up_code_goes_unoptimised(tmp_path):
 
     assert marks("step") == marks("counted") == marks("until") == {False}
     assert marks("__init__") == marks("described") == {True}
+    assert f"{MARK} __Pyx_PyMODINIT_FUNC PyInit_sample(void)\n" in code
     assert mark_effort(code) == code

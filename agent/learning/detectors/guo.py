@@ -8,10 +8,8 @@ from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import Request, null_model
 from tocsin.agent.learning.detectors.whitening import whiten
 from tocsin.kernels.detector import Detector
-from tocsin.kernels.detectors.depth import Depth
-from tocsin.kernels.detectors.energy import Energy
-from tocsin.kernels.detectors.local_cusums import LocalCusums
-from tocsin.kernels.detectors.rank_ewma import RankEwma
+from tocsin.kernels.detectors.nonparametric import Energy, RankEwma
+from tocsin.kernels.detectors.whitened import Depth, LocalCusums
 from tocsin.thresholds.depth import depth_threshold
 from tocsin.thresholds.pool import loosened_pool
 from tocsin.thresholds.simulation import simulate

@@ -17,7 +17,7 @@ from tocsin.agent.learning.detectors.state_space import (
 )
 from tocsin.agent.learning.detectors.whitening import unit_direction, whiten
 from tocsin.kernels.detector import Detector
-from tocsin.kernels.detectors.cusum import ExpandingCusum, WindowCusum
+from tocsin.kernels.detectors.whitened import ExpandingCusum, WindowCusum
 from tocsin.kernels.errors import InputError
 from tocsin.thresholds.budget import Budget
 from tocsin.thresholds.cusum import boundary

@@ -7,7 +7,7 @@ import numpy as np
 from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import Request
 from tocsin.kernels.detector import Detector
-from tocsin.kernels.detectors.scan_b import ScanB
+from tocsin.kernels.detectors.nonparametric import ScanB
 from tocsin.kernels.errors import InputError
 from tocsin.thresholds.simulation import simulate
 from tocsin.thresholds.streams import Array, Null, Rng, Stream

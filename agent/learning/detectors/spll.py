@@ -15,7 +15,7 @@ from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import Request
 from tocsin.agent.learning.detectors.whitening import Whitening
 from tocsin.kernels.detector import Detector
-from tocsin.kernels.detectors.spll import Likelihood, Spll, SpllCpm
+from tocsin.kernels.detectors.whitened import Likelihood, Spll, SpllCpm
 from tocsin.thresholds.simulation import simulate
 from tocsin.thresholds.streams import Array, Null, Rng, Stream
 from tocsin.thresholds.threshold import Threshold

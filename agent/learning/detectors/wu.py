@@ -6,8 +6,14 @@ from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import Request
 from tocsin.agent.learning.detectors.whitening import unit_direction, whiten
 from tocsin.kernels.detector import Detector
-from tocsin.kernels.detectors.mean_charts import Adaptive, Mewma, RecursiveCusum, ShiryaevRoberts
-from tocsin.kernels.detectors.window_charts import BestWindow, MovingAverage
+from tocsin.kernels.detectors.whitened import (
+    Adaptive,
+    BestWindow,
+    Mewma,
+    MovingAverage,
+    RecursiveCusum,
+    ShiryaevRoberts,
+)
 from tocsin.kernels.errors import InputError
 from tocsin.thresholds.budget import Budget
 from tocsin.thresholds.mewma import best_weight, mewma_threshold

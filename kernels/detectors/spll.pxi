@@ -1,8 +1,7 @@
-"""Detectors that watch how unlikely each row is under a Gaussian mixture.
-
-Kuncheva, "Change Detection in Streaming Multivariate Data Using Likelihood Detectors", as Frittoli,
-Carrera and Boracchi run it on a stream.
-"""
+# Detectors that watch how unlikely each row is under a Gaussian mixture.
+#
+# Kuncheva, "Change Detection in Streaming Multivariate Data Using Likelihood Detectors", as
+# Frittoli, Carrera and Boracchi run it on a stream.
 
 cimport cython
 from cpython.buffer cimport Py_buffer, PyBuffer_Release
@@ -10,7 +9,6 @@ from libc.math cimport INFINITY, exp, log, nextafter
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memmove
 
-from tocsin.kernels.detectors.whitened cimport Whitened
 from tocsin.kernels.kernel cimport view_doubles
 from tocsin.kernels.rng cimport next_uniform
 from tocsin.kernels.vector cimport distances, vector_level

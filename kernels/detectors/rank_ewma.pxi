@@ -1,4 +1,4 @@
-"""An exponentially weighted rank-sum test on each channel (Chen, Zi and Zou)."""
+# An exponentially weighted rank-sum test on each channel (Chen, Zi and Zou).
 
 from libc.math cimport NAN, pow
 

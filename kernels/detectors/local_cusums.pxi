@@ -1,10 +1,8 @@
-"""One CUSUM a channel, pooled by their sum (Mei) or by their goodness of fit (Zou et al.)."""
+# One CUSUM a channel, pooled by their sum (Mei) or by their goodness of fit (Zou et al.).
 
 from libc.math cimport log
 
 cimport cython
-
-from tocsin.kernels.detectors.whitened cimport Whitened
 
 from tocsin.kernels.errors import InputError
 

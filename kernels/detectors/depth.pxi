@@ -1,10 +1,9 @@
-"""Runs of rows that all lie far from the centre (Guo and Modarres, Algorithm 3)."""
+# Runs of rows that all lie far from the centre (Guo and Modarres, Algorithm 3).
 
 from libc.math cimport INFINITY
 
 cimport cython
 
-from tocsin.kernels.detectors.whitened cimport Whitened
 from tocsin.kernels.vector cimport dot
 
 from tocsin.kernels.errors import InputError

@@ -1,4 +1,4 @@
-"""The remembered ticks, each with the band that the views expect of it. Nothing is changed."""
+# The remembered ticks, each with the band that the views expect of it. Nothing is changed.
 
 from libc.math cimport INFINITY, NAN, isnan
 from libc.stdint cimport int64_t
@@ -7,7 +7,6 @@ from tocsin.kernels.views.envelopes cimport View
 from tocsin.kernels.views.expectation cimport Expectation
 from tocsin.kernels.views.memory cimport ACTIVITY, AFTER_BREAK, HIGH, LEVEL, LOW, Memory, Sums
 from tocsin.kernels.views.signals cimport Signals
-from tocsin.kernels.views.views cimport ChannelViews, Views
 
 from array import array
 

@@ -1,4 +1,4 @@
-"""Drives rows through the screen while a baseline is gathered."""
+# Drives rows through the screen while a baseline is gathered.
 
 from libc.stdint cimport int64_t
 

@@ -1,10 +1,9 @@
-"""The charts of Wu and Wu that look back over a window of whitened rows."""
+# The charts of Wu and Wu that look back over a window of whitened rows.
 
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from tocsin.kernels.detectors.whitened cimport Whitened
 from tocsin.kernels.vector cimport accumulate
 
 from tocsin.kernels.errors import InputError

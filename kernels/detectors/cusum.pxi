@@ -1,11 +1,10 @@
-"""The CUSUM tests of Kuhn, Mandjes and Taimre, "False Alarm Control for Change Point Detection:
-Beyond Average Run Length", on the innovations of a Kalman filter that may have no states."""
+# The CUSUM tests of Kuhn, Mandjes and Taimre, "False Alarm Control for Change Point Detection:
+# Beyond Average Run Length", on the innovations of a Kalman filter that may have no states.
 
 from libc.math cimport INFINITY, M_PI, fabs, log, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memmove, memset
 
-from tocsin.kernels.detectors.whitened cimport Whitened
 from tocsin.kernels.vector cimport dot, project
 
 from tocsin.kernels.errors import InputError

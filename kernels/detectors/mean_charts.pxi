@@ -1,11 +1,10 @@
-"""The recursive charts of Wu and Wu, "Sequential Detection of Common Change in High-dimensional
-Data Stream with Cross-Sectional Dependence". Each costs a few operations a channel."""
+# The recursive charts of Wu and Wu, "Sequential Detection of Common Change in High-dimensional
+# Data Stream with Cross-Sectional Dependence". Each costs a few operations a channel.
 
 from libc.math cimport exp, fabs, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from tocsin.kernels.detectors.whitened cimport Whitened
 from tocsin.kernels.vector cimport blend, dot
 
 # A likelihood ratio stops here, so that it can fall again after a long alarm.

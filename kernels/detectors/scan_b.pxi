@@ -1,4 +1,4 @@
-"""Scan-B: Li, Xie, Dai and Song, "Scan B-Statistic for Kernel Change-Point Detection"."""
+# Scan-B: Li, Xie, Dai and Song, "Scan B-Statistic for Kernel Change-Point Detection".
 
 cimport cython
 from cpython.buffer cimport Py_buffer, PyBuffer_Release

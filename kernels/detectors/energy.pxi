@@ -1,4 +1,4 @@
-"""The energy distance between a fixed reference and a sliding window (Guo and Modarres, (3))."""
+# The energy distance between a fixed reference and a sliding window (Guo and Modarres, (3)).
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t

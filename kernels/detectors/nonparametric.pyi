@@ -1,0 +1,13 @@
+from typing import Self
+
+from tocsin.kernels.detector import Detector
+
+class Energy(Detector):
+    def __init__(self, *, width: int, reference: int, window: int) -> None: ...
+
+class RankEwma(Detector):
+    def __init__(self, *, width: int, reference: int, window: int, weight: float) -> None: ...
+
+class ScanB(Detector):
+    def __init__(self, *, width: int, window: int, blocks: int) -> None: ...
+    def learn(self, rows: object) -> Self: ...

@@ -43,7 +43,7 @@ def measure(commit, folder):
     _, status, usage = ended
     if status:
         sys.exit(f"{commit} did not build")
-    print(f"{commit}: {usage.ru_utime + usage.ru_stime:.0f} s of processor, {peak >> 20} MiB")
+    print(f"{commit}: {usage.ru_utime + usage.ru_stime:.1f} s of processor, {peak >> 20} MiB")
 
 
 for commit in sys.argv[1:] or ["HEAD"]:

@@ -78,13 +78,13 @@ SCHEMAS = {
         "detectors.whitened.ShiryaevRoberts", f"{_WHITENED} direction ratios"
     ),
     "mixture": Schema(
-        "detectors.mixture.Mixture",
+        "detectors.whitened.Mixture",
         f"{_WHITENED} corrections best_length rough gains offsets rough_corrections ring newest "
         "sums squares ratios floors whole_mean whole_scatter log_variance leads scatters costs "
         "keeps halves",
     ),
     "mixture-mean": Schema(
-        "detectors.mixture.MixtureMean",
+        "detectors.whitened.MixtureMean",
         f"{_WHITENED} corrections best_length rough gains offsets rough_corrections ring newest "
         "sums squares ratios rough_sums",
     ),

@@ -19,7 +19,9 @@ _HANDLES_ROWS = re.compile(
 # What was written in a .pyx or .pxd file.
 _OURS = re.compile(r"__pyx_(f|pf|pw|fuse|gb)_")
 # Constructors, and the methods that only they call.
-_RUNS_ONCE = re.compile(r"__pyx_p[wf]_\w+__init__|__pyx_f_\w+[A-Z][a-z]+_(setup(_\w+)?|_allocate)")
+_RUNS_ONCE = re.compile(r"__pyx_pf_\w+__init__|__pyx_f_\w+[A-Z][a-z]+_(setup(_\w+)?|_allocate)")
+# A `pw` function only unpacks the arguments of a `def`, which counts where each row has a call.
+_CALLED_EACH_ROW = re.compile(r"\d(update|push)$")
 # Helpers that a kernel calls only on its way to an exception.
 _FAILS = re.compile(r"Traceback|Unraisable|Raise|Reject|PyErr_|Unicode|Format|ParseKeywords")
 
@@ -37,14 +39,7 @@ def mark_effort(code: str) -> str:
 
 
 def _hot_functions(bodies: dict[str, str]) -> set[str]:
-    hot: set[str] = set()
-    ours = [name for name in bodies if _OURS.match(name)]
-    # Backwards, as a wrapper shares the lot of the function that follows it.
-    following = ""
-    for name in reversed(ours):
-        if following in hot if name.startswith("__pyx_pw_") else _is_hot(name, bodies[name]):
-            hot.add(name)
-        following = name
+    hot = {name for name, body in bodies.items() if _OURS.match(name) and _is_hot(name, body)}
     called = {word for name in hot for word in re.findall(r"\b__Pyx_\w+", bodies[name])}
     return hot | {name for name in called if not _FAILS.search(name)}
 
@@ -52,4 +47,6 @@ def _hot_functions(bodies: dict[str, str]) -> set[str]:
 def _is_hot(name: str, body: str) -> bool:
     if _RUNS_ONCE.fullmatch(name):
         return False
+    if name.startswith("__pyx_pw_"):
+        return bool(_CALLED_EACH_ROW.search(name))
     return "__Pyx_AddTraceback(" not in body or bool(_HANDLES_ROWS.search(body))

@@ -86,3 +86,17 @@ class MovingAverage(Whitened):
 
 class BestWindow(Whitened):
     def __init__(self, *, width: int, dense: bool, window: int, shift: float = 0) -> None: ...
+
+class Screened(Whitened):
+    @property
+    def change_point(self) -> int | None: ...
+
+class MixtureMean(Screened):
+    def __init__(
+        self, *, width: int, dense: bool, fraction: float, window: int, two_sided: bool
+    ) -> None: ...
+
+class Mixture(Screened):
+    def __init__(
+        self, *, width: int, dense: bool, fraction: float, window: int, baseline: float
+    ) -> None: ...

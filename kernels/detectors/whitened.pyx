@@ -2,11 +2,21 @@
 
 from libc.stdint cimport int64_t
 
+from tocsin.kernels.detector cimport Detector
 from tocsin.kernels.vector cimport blend, dot, project
 
 
 cdef class Whitened(Detector):
+    cdef bint dense
+    cdef double* mean
+    # Dense: z = (x - mean) @ whitener. Otherwise three rows: scales s and vectors u and v, with
+    # y = s * (x - mean) and z = y + (y . u) v.
+    cdef double* whitener
+    cdef double* centred
+    cdef double* white
+
     cdef int setup_whitening(self, bint dense) except -1:
+        """Call after `setup`."""
         self.dense = dense
         self.mean = self.reals("mean", self.width)
         self.whitener = self.reals("whitener", <int64_t>self.width * (self.width if dense else 3))
@@ -15,6 +25,7 @@ cdef class Whitened(Detector):
         return 0
 
     cdef double* whiten(self, const double* row) noexcept nogil:
+        """The whitened row, which lasts until the next call."""
         cdef Py_ssize_t j, width = self.width
         cdef double common
         if self.dense:
@@ -34,5 +45,6 @@ include "cusum.pxi"
 include "depth.pxi"
 include "local_cusums.pxi"
 include "mean_charts.pxi"
+include "mixture.pxi"
 include "spll.pxi"
 include "window_charts.pxi"

@@ -27,6 +27,10 @@ cdef class Sample:
         while self.total < limit:
             self.total = self.step(1)
 
+    def update(self, double value):
+        while self.total < value:
+            self.total = self.step(1)
+
     def described(self, dict names):
         return [f"{name} {value}" for name, value in names.items()]
 """
@@ -39,11 +43,12 @@ def test_only_python_and_set_up_code_goes_unoptimised(tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.DEVNULL)
     code = (tmp_path / "c/src/sample.c").read_text()
 
-    def marks(name):
-        definition = rf"(?m)^({MARK} )?static [\w *]*__pyx_\w+{name}\([^;{{]*\{{"
+    def marks(name, kind="p?f"):
+        definition = rf"(?m)^({MARK} )?static [\w *]*__pyx_{kind}_\w+{name}\([^;{{]*\{{"
         return {bool(mark) for mark in re.findall(definition, code)}
 
     assert marks("step") == marks("counted") == marks("until") == {False}
     assert marks("__init__") == marks("described") == {True}
+    assert (marks("update", "pw"), marks("until", "pw")) == ({False}, {True})
     assert f"{MARK} __Pyx_PyMODINIT_FUNC PyInit_sample(void)\n" in code
     assert mark_effort(code) == code

@@ -9,8 +9,8 @@ from tocsin.agent.learning.detectors.normal_state import Baseline
 from tocsin.agent.learning.detectors.request import Request, null_model
 from tocsin.agent.learning.detectors.whitening import whiten
 from tocsin.kernels.detector import Detector
-from tocsin.kernels.detectors.mixture import Mixture, MixtureMean
 from tocsin.kernels.detectors.projection import Projection, ProjectionMean
+from tocsin.kernels.detectors.whitened import Mixture, MixtureMean
 from tocsin.kernels.errors import InputError
 from tocsin.thresholds.bartlett import mixture_corrections, regularised_moments
 from tocsin.thresholds.simulation import simulate

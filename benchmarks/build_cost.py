@@ -3,6 +3,8 @@
 usage: build_cost.py [COMMIT...]    HEAD by default
 
 The memory is the sum of what pip and all its children have resident, looked at four times a second.
+A shared machine's speed swings, so the commits are built at once on one core, and the quicker ones
+again and again until the slowest is done.
 """
 
 import os
@@ -10,8 +12,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from statistics import fmean
 
 PAGE = os.sysconf("SC_PAGE_SIZE")
 # Places in /proc/PID/stat, after the name.
@@ -42,10 +46,28 @@ def measure(commit, folder):
         time.sleep(0.25)
     _, status, usage = ended
     if status:
-        sys.exit(f"{commit} did not build")
-    print(f"{commit}: {usage.ru_utime + usage.ru_stime:.1f} s of processor, {peak >> 20} MiB")
+        # Ends at once, as the other builds would wait for this one for ever.
+        print(f"{commit} did not build", file=sys.stderr)
+        os._exit(1)
+    return usage.ru_utime + usage.ru_stime, peak
 
 
-for commit in sys.argv[1:] or ["HEAD"]:
-    with tempfile.TemporaryDirectory() as folder:
-        measure(commit, folder)
+def keep_building(commit, builds):
+    while not all(builds.values()):
+        with tempfile.TemporaryDirectory() as folder:
+            builds[commit].append(measure(commit, folder))
+
+
+def main(commits):
+    subprocess.run(["git", "rev-parse", *commits], stdout=subprocess.DEVNULL, check=True)
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    builds = {commit: [] for commit in commits}
+    with ThreadPoolExecutor(len(builds)) as pool:
+        list(pool.map(lambda commit: keep_building(commit, builds), builds))
+    seconds = {commit: fmean(taken for taken, _ in builds[commit]) for commit in builds}
+    for commit, taken in seconds.items():
+        mib, share = max(peak for _, peak in builds[commit]) >> 20, taken / seconds[commits[0]]
+        print(f"{commit}: {taken:.1f} s of processor ({share:.0%}), {mib} MiB")
+
+
+main(sys.argv[1:] or ["HEAD"])

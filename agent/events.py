@@ -3,6 +3,7 @@
 import json
 import math
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Any
 
 Event = dict[str, Any]
@@ -19,11 +20,18 @@ def format_time(seconds: float | None) -> str | None:
     if seconds is None or not math.isfinite(seconds):
         return None
     try:
-        moment = _EPOCH + timedelta(milliseconds=round(seconds * 1000))
+        minute, milliseconds = divmod(round(seconds * 1000), 60_000)
+        start = _format_minute(minute)
     except OverflowError:
         return None
-    precision = "milliseconds" if moment.microsecond else "seconds"
-    return moment.isoformat(timespec=precision).replace("+00:00", "Z")
+    # The leading 1 keeps the zeros.
+    digits = str(100_000 + milliseconds)
+    return f"{start}:{digits[1:3]}.{digits[3:]}Z".replace(".000Z", "Z")
+
+
+@lru_cache(maxsize=1)
+def _format_minute(minute: int) -> str:
+    return (_EPOCH + timedelta(minutes=minute)).isoformat(timespec="minutes").removesuffix("+00:00")
 
 
 def to_json(payload: object) -> str:

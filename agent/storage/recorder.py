@@ -164,8 +164,9 @@ class Recorder:
         width = len(self._columns)
         start = 1 if math.isnan(self._times[rows[0]]) else 0
         with path.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["time", *self._columns][start:])
-            for row in rows:
-                values = self._values[row * width : (row + 1) * width]
-                writer.writerow([format_time(self._times[row]), *values][start:])
+            csv.writer(file, lineterminator="\n").writerow(["time", *self._columns][start:])
+            # The alarm waits for this, and numbers need none of `csv`'s quoting.
+            cells = map(repr, self._values[rows.start * width : rows.stop * width])
+            times = (format_time(time) or "" for time in self._times[rows.start : rows.stop])
+            columns = [times, *[cells] * width][start:]
+            file.writelines(f"{line}\n" for line in map(",".join, zip(*columns, strict=True)))

@@ -1,8 +1,9 @@
 # Mixture rules, for a change in some fraction of the channels at some row of the window.
 #
 # Each is a maximum, over segments that end at the last row, of the sum over the channels of
-# log(1 - p + p exp(l)), where l is a log-likelihood ratio. A quick pass in floats bounds that sum for
-# every segment. Only those that could hold the maximum are then worked out, in doubles from the rows.
+# log(1 - p + p exp(l)), where l is a log-likelihood ratio. A quick pass in floats bounds that sum
+# for every segment. Only those that could hold the maximum are then worked out, in doubles from
+# the rows.
 
 from libc.math cimport INFINITY, M_LN2, exp, log, log1p
 from libc.stdint cimport int32_t, int64_t

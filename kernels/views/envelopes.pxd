@@ -52,6 +52,6 @@ cdef class Envelopes(Kernel):
     cdef readonly Py_ssize_t count
     cdef View* views
 
-    cdef bint judge(self, Py_ssize_t at, double value, int absorbed) noexcept nogil
+    cdef bint judge(self, Py_ssize_t at, double value, int absorbed, double window) noexcept nogil
     cdef void grow(self) noexcept nogil
     cdef View* _view(self, Py_ssize_t at) except NULL

@@ -17,6 +17,8 @@ cdef double margin_share = MARGIN_SHARE
 # A view that is wrong again within this many ticks was cleared too soon.
 cdef double RELAPSE = 14
 cdef double LONGEST_HOLD = 200
+# A view over a window cannot go wrong again within it, so both are longer by this many windows.
+cdef double RELAPSE_WINDOWS = 4
 
 
 @cython.final
@@ -25,7 +27,7 @@ cdef class Envelopes(Kernel):
         self.count = count
         self.views = <View*>self.reals("views", <int64_t>count * (sizeof(View) // 8))
 
-    cdef bint judge(self, Py_ssize_t at, double value, int absorbed) noexcept nogil:
+    cdef bint judge(self, Py_ssize_t at, double value, int absorbed, double window) noexcept nogil:
         """True if the view has just gone wrong or come right. Scales from `absorbed` on learn."""
         cdef View* view = self.views + at
         cdef Edge* edge
@@ -34,6 +36,8 @@ cdef class Envelopes(Kernel):
         view.ended = 0
         if isnan(value):
             view.idle += 1
+            # A window takes its own length to fill again after an alarm.
+            view.since_ended += window > 0
             return False
         view.idle = view.excess = 0
         for k in range(SCALES):
@@ -49,10 +53,10 @@ cdef class Envelopes(Kernel):
                         view.scale, view.side = k, side
         view.unusual = (view.unusual + 1) * (view.excess > 0)
         if view.worst > 0:
-            return follow_fault(view, value)
+            return follow_fault(view, value, window)
         view.since_ended += 1
         if view.excess > 1:
-            open_fault(view)
+            open_fault(view, window)
         return view.worst > 0
 
     cdef void grow(self) noexcept nogil:
@@ -113,7 +117,7 @@ cdef class Envelopes(Kernel):
     def suspect(self, Py_ssize_t at):
         """Opens a spell on another detector's word."""
         if self._view(at).worst == 0 and self.views[at].excess > 0:
-            open_fault(self.views + at)
+            open_fault(self.views + at, 0)
 
     def linger(self, Py_ssize_t at):
         """Opens a spell if the latest value would be far out, were it to stay. True if so."""
@@ -123,7 +127,7 @@ cdef class Envelopes(Kernel):
             edge, mean = &view.edges[2][side], (2 * side - 1) * view.means[1]
             if view.worst == 0 and mean > edge.seen + edge.margin / 4:
                 view.excess, view.scale, view.side, view.means[2] = 0.5, 1, side, view.means[1]
-                open_fault(view)
+                open_fault(view, 0)
                 return True
         return False
 
@@ -150,15 +154,16 @@ cdef inline double room(const View* view, int k, int side) noexcept nogil:
     return view.edges[k][side].margin
 
 
-cdef void open_fault(View* view) noexcept nogil:
+cdef void open_fault(View* view, double window) noexcept nogil:
+    cdef bint relapsed = view.since_ended < RELAPSE + RELAPSE_WINDOWS * window
     cdef int k = clamp_scale(view.scale)
     view.worst, view.wrong_side, view.slowest = view.excess, view.side, k
     view.fault, view.weight = view.means[k], spans[k]
     view.streak = view.streak_total = 0
-    view.longest = max(view.longest, view.since_ended) if view.since_ended < RELAPSE else 0
+    view.longest = max(view.longest, view.since_ended) if relapsed else 0
 
 
-cdef bint follow_fault(View* view, double value) noexcept nogil:
+cdef bint follow_fault(View* view, double value, double window) noexcept nogil:
     """True once the view has been right for long enough at a scale that can show the fault."""
     cdef int k, telling = 0, side = view.wrong_side > 0
     cdef double sign = 2 * side - 1, hold, margin
@@ -186,7 +191,7 @@ cdef bint follow_fault(View* view, double value) noexcept nogil:
         view.streak = view.streak_total = 0
         return False
     hold = max(2 + min(view.weight / 4, 2) + min(spans[telling] / 2, 16), 1.5 * view.longest)
-    if view.streak < min(hold, LONGEST_HOLD):
+    if view.streak < min(hold, LONGEST_HOLD + RELAPSE_WINDOWS * window):
         return False
     # What is left of the fault must not be enough to carry a slower mean out again.
     edge = &view.edges[min(telling + 2, SCALES - 1)][side]

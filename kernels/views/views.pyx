@@ -64,7 +64,7 @@ cdef class ChannelViews(Kernel):
                 absorbed = max(absorbed, 1)
             if not isnan(value):
                 value = min(max(value, recipe.floor), recipe.ceiling)
-            news |= self.envelopes.judge(at, value, absorbed)
+            news |= self.envelopes.judge(at, value, absorbed, fabs(recipe.window))
         self.grace[0] -= self.grace[0] > 0
         self.quick_grace[0] -= self.quick_grace[0] > 0
         self._bound_readings(memory)

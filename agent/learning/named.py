@@ -10,10 +10,12 @@ from tocsin.kernels.conditioning.couplings import DITHER
 from tocsin.kernels.conditioning.feed import Feed
 from tocsin.kernels.conditioning.named import NamedDetector, whiten
 from tocsin.kernels.errors import InputError
-from tocsin.thresholds.budget import Progress
+from tocsin.thresholds.budget import LONGEST, Progress
 
 # The sample is saved with the model, so that a new budget needs no new baseline.
 _MOST_ROWS = 4096
+# The share of the budget that is left for chance, where the views must speak for some channels.
+_SHARE_BESIDE_VIEWS = 0.25
 
 
 def take_sample(rows: Reals, scores: Reals, conditioned: bool) -> dict[str, Any]:
@@ -24,7 +26,11 @@ def take_sample(rows: Reals, scores: Reals, conditioned: bool) -> dict[str, Any]
         if not len(whole):
             raise InputError("no baseline row has all its channels; set condition = true")
         return {"width": width, "rows": whole.tobytes(), "factor": []}
-    scores = np.ascontiguousarray(scores[-_MOST_ROWS:])
+    return _whitened_sample(np.ascontiguousarray(scores[-_MOST_ROWS:]))
+
+
+def _whitened_sample(scores: Reals) -> dict[str, Any]:
+    width = scores.shape[1]
     known = np.nan_to_num(scores)
     # As if as many independent rows again as there are channels had been seen.
     covariance = (known.T @ known + width * np.eye(width)) / (len(known) + width)
@@ -40,8 +46,15 @@ def fit_named(
     request: dict[str, Any],
     progress: Progress | None,
 ) -> NamedDetector:
-    rows = np.frombuffer(sample["rows"]).reshape(-1, sample["width"])
-    budget = {} if "threshold" in request["options"] else {"arl0": request["budget"]}
+    width, arl0 = sample["width"], request["budget"]
+    if unheeded := sample.get("unheeded"):
+        # The detector must be fitted to the noise that it will be given for these channels.
+        factor = np.reshape(sample["factor"], (width, width))
+        scores = np.frombuffer(sample["rows"]).reshape(-1, width) @ factor.T
+        scores[:, unheeded] = np.nan
+        sample, arl0 = _whitened_sample(scores), min(arl0 / _SHARE_BESIDE_VIEWS, LONGEST)
+    rows = np.frombuffer(sample["rows"]).reshape(-1, width)
+    budget = {} if "threshold" in request["options"] else {"arl0": arl0}
     detector = fit(request["detector"], rows, progress=progress, **budget, **request["options"])
     return NamedDetector(detector=detector, conditioned=request["condition"]).put(
         factor=sample["factor"]

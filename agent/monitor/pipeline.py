@@ -241,6 +241,8 @@ class Pipeline:
         if not self.settings.condition and any(n.get("reason") == "accepted" for n in notices):
             # A detector of raw rows knows only the normal that it was fitted to.
             self._forget()
+        if self._watcher and self._watcher.model.mask_sample():
+            self._job = recalibration_job(self.settings, self._watcher.model)
         self._schedule()
         screen = self._screen
         return self._record(notices, self._mute, max(screen.rows - 1, 0), screen.latest_time)
@@ -560,6 +562,7 @@ class Pipeline:
             watcher.tune(self.settings)
             watcher.experience.refits.hasten()
             if self.settings.detector != AUTO:
+                watcher.model.mask_sample()
                 self._job = recalibration_job(self.settings, watcher.model)
         watcher.use_budget(self.settings)
         if self._newcomers.collector and self._screen.rows >= self._newcomers.ready_at:

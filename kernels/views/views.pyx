@@ -157,9 +157,9 @@ cdef class Views(Kernel):
         self.counted[0] += 1
         for views in self.channels:
             self.news |= views.judge(self.memory, self.signals)
-            # Nothing up to half a margin, and two standard deviations at a whole one.
+            # A named detector adds up the least shift, so none comes until near a whole margin.
             excess = views.furthest()
-            self.shifts[views.channel] = copysign(min(max(4 * fabs(excess) - 2, 0), 4), excess)
+            self.shifts[views.channel] = copysign(min(max(20 * (fabs(excess) - 0.9), 0), 4), excess)
             if self.spell[0] > 0 and self.counted[0] % self.spell[0] == 0:
                 views.envelopes.grow()
         return self.news or self.counted[0] >= self.due[0]

@@ -184,6 +184,12 @@ def test_a_named_detector_knows_the_machine_too():
     assert (first["detector"], first["sample"] > ONSET) == ("qt-ewma", True)
 
 
+@pytest.mark.parametrize("machine", [compressor, lift_station])
+def test_a_named_detector_is_quiet_on_a_machine_that_cycles(machine):
+    run = simulate(machine, 7, 30)
+    assert not alarms(feed(monitor_of(run, detector="qt-ewma"), run))
+
+
 def test_a_cold_room_that_warms_and_stays_warm_stands():
     rng, minutes = np.random.default_rng(0), np.arange(3 * DAY)
     room = 4 + rng.normal(0, 0.02, len(minutes)).cumsum() + rng.normal(0, 0.03, len(minutes))

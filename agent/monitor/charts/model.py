@@ -15,6 +15,9 @@ from tocsin.kernels.kernel import load_as
 from tocsin.thresholds.ensemble import chart_limits
 
 _LEAST_STUCK_RUN = 12
+# Long means of the scores' sizes wander this many times as far as those of the scores, over at
+# least so many readings. For steady noise the ratio is just under 1.
+_VARYING, _READINGS_TO_TELL = 1.25, 1000
 
 
 @dataclass
@@ -64,11 +67,26 @@ class Model:
             lower.append([limit**2 for limit in below])
             if not lane.partners:
                 unheeded[lane.channel] = not self.describes(lane.channel) or (
-                    followed and reach > 1
+                    reach > 1 and (followed or self._spread_varies(lane.channel))
                 )
         self.charts.put(upper=upper, lower=lower)
         stuck_after = [self._stuck_after(channel, sharers, reach) for channel in facts.channels]
         self.watch.put(stuck_after=stuck_after, unheeded=unheeded)
+
+    def mask_sample(self) -> bool:
+        """Notes the channels that a named detector now gets noise for. True if they are others."""
+        if not self.sample or not self.sample["factor"]:
+            return False
+        before: list[int] = self.sample.get("unheeded", [])
+        unheeded = [j for j, flag in enumerate(self.watch.get("unheeded")) if flag]
+        self.sample["unheeded"] = unheeded
+        return unheeded != before
+
+    def _spread_varies(self, channel: int) -> bool:
+        """Whether its noise comes and goes, as with a machine that loads and unloads."""
+        of_scores, of_sizes = self.long_run_spreads[channel]
+        enough = self.facts.lanes[channel].readings >= _READINGS_TO_TELL
+        return enough and of_sizes > _VARYING * of_scores
 
     def _stuck_after(self, channel: ChannelFacts, sharers: int, reach: float) -> int:
         """The longest run grows with the log of the time watched; then comes a wide margin."""

@@ -27,7 +27,7 @@ from support.daemon import LIVE, Chip, Site, mqtt_section
 from tocsin.agent.control.client import ask
 from tocsin.agent.daemon.save_schedule import routine_seconds
 from tocsin.agent.events import format_time
-from tocsin.agent.monitor.baseline import MOST_VALUES
+from tocsin.agent.monitor.intake.baseline import MOST_VALUES
 from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.monitor.settings import MonitorSettings
 from tocsin.agent.rows import Block

@@ -8,7 +8,7 @@ from tocsin.agent.config.load import find_state_dir
 from tocsin.agent.config.option import add_config_option
 from tocsin.agent.control.client import ask
 from tocsin.agent.events import to_json
-from tocsin.agent.monitor.history import SHORT_ID, Record
+from tocsin.agent.monitor.alarm.history import SHORT_ID, Record
 from tocsin.agent.printable import printable
 
 _DONE = {"seen": "seen", "accept": "accepted", "undo": "accept undone", "relearn": "relearnt"}

@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from tocsin.agent.events import to_json
-from tocsin.agent.monitor.describe import describe
+from tocsin.agent.monitor.alarm.describe import describe
 from tocsin.agent.printable import printable
 from tocsin.agent.storage.recorded import Recorded
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from tocsin.agent.config.load import Config, reread_monitor
 from tocsin.agent.config.per_device import for_devices
-from tocsin.agent.monitor.survival import surviving
-from tocsin.agent.monitor.wording import join_names
+from tocsin.agent.monitor.alarm.wording import join_names
+from tocsin.agent.monitor.saved.survival import surviving
 from tocsin.agent.names import select
 
 

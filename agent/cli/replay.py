@@ -16,7 +16,7 @@ from tocsin.agent.cli.recorded import show_recorded
 from tocsin.agent.config_table import as_choice
 from tocsin.agent.events import to_json
 from tocsin.agent.learning.detectors.catalogue import DETECTORS
-from tocsin.agent.monitor.describe import describe
+from tocsin.agent.monitor.alarm.describe import describe
 from tocsin.agent.monitor.settings import (
     AUTO,
     DEFAULT_BUDGET,

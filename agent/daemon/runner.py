@@ -12,8 +12,8 @@ from tocsin.agent.daemon.clock import boot_id, clock_synced, clock_trusted
 from tocsin.agent.daemon.fitting import Fitting
 from tocsin.agent.daemon.save_schedule import SaveSchedule
 from tocsin.agent.events import ALARMS, Event
-from tocsin.agent.monitor.migrations import FORMAT
 from tocsin.agent.monitor.pipeline import Pipeline
+from tocsin.agent.monitor.saved.migrations import FORMAT
 from tocsin.agent.monitor.settings import MonitorSettings
 from tocsin.agent.names import select
 from tocsin.agent.replay.recorded_baseline import learn_from_recording

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from tocsin.agent.demo.pump import CLOG, CLOGGED, DAY, LEARN
 from tocsin.agent.events import ALARMS, Event
-from tocsin.agent.monitor.describe import describe
+from tocsin.agent.monitor.alarm.describe import describe
 
 # What happens to the pump, by row.
 _STORY = {

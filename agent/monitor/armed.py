@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from tocsin.agent.facts import ChannelFacts
-from tocsin.agent.monitor.charts.model import Model
+from tocsin.agent.monitor.alarm.wording import Notice, join_names, rounded, show
+from tocsin.agent.monitor.judges.charts.model import Model
+from tocsin.agent.monitor.judges.views.model import ViewModel
 from tocsin.agent.monitor.settings import AUTO, MonitorSettings
-from tocsin.agent.monitor.views.model import ViewModel
-from tocsin.agent.monitor.wording import Notice, join_names, rounded, show
 from tocsin.agent.view_facts import ChannelViewFacts
 
 _SHORT_BASELINE = 300

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tocsin.agent.monitor.charts.examine import present_level
-from tocsin.agent.monitor.charts.model import Model
-from tocsin.agent.monitor.judge import Concern
-from tocsin.agent.monitor.views.model import ViewModel
-from tocsin.agent.monitor.wording import Notice, join_names, rounded
+from tocsin.agent.monitor.alarm.wording import Notice, join_names, rounded
+from tocsin.agent.monitor.judges.charts.examine import present_level
+from tocsin.agent.monitor.judges.charts.model import Model
+from tocsin.agent.monitor.judges.judge import Concern
+from tocsin.agent.monitor.judges.views.model import ViewModel
 
 # Steady readings stay within so many spreads.
 _SPREADS = 3

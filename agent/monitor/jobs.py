@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import msgpack
 
 from tocsin.agent.facts import FACTS, Facts
-from tocsin.agent.monitor.charts.model import Model
-from tocsin.agent.monitor.collector import Collector
+from tocsin.agent.monitor.intake.collector import Collector
+from tocsin.agent.monitor.judges.charts.model import Model
 from tocsin.agent.monitor.settings import AUTO, MonitorSettings
 from tocsin.kernels.views.memory import Memory
 

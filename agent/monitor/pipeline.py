@@ -10,27 +10,27 @@ from typing import Any, cast
 import msgpack
 
 from tocsin.agent.events import ALARMS, Event, format_time, to_json
+from tocsin.agent.monitor.alarm.addressing import Addressing
+from tocsin.agent.monitor.alarm.history import History, Record, add_answer
+from tocsin.agent.monitor.alarm.mute import Mute
+from tocsin.agent.monitor.alarm.wording import Notice, join_names
 from tocsin.agent.monitor.armed import armed_notice, narrowed
 from tocsin.agent.monitor.channel_state import expected, is_watched, standing_warnings
-from tocsin.agent.monitor.charts.model import Model
-from tocsin.agent.monitor.collector import Collector
-from tocsin.agent.monitor.envelope import Envelope
-from tocsin.agent.monitor.history import History, Record, add_answer
+from tocsin.agent.monitor.intake.collector import Collector
+from tocsin.agent.monitor.intake.newcomers import Newcomers
+from tocsin.agent.monitor.intake.screen_ahead import ScreenAhead
+from tocsin.agent.monitor.intake.screening import Screening
+from tocsin.agent.monitor.intake.sensor_health import SensorHealth
+from tocsin.agent.monitor.intake.waiting_rows import WaitingRows
 from tocsin.agent.monitor.jobs import learning_job, recalibration_job
-from tocsin.agent.monitor.migrations import FORMAT, MIGRATIONS
-from tocsin.agent.monitor.mute import Mute
-from tocsin.agent.monitor.newcomers import Newcomers
-from tocsin.agent.monitor.regroup.watcher import regroup_screen
-from tocsin.agent.monitor.screen_ahead import ScreenAhead
-from tocsin.agent.monitor.screening import Screening
-from tocsin.agent.monitor.sensor_health import SensorHealth
+from tocsin.agent.monitor.judges.charts.model import Model
+from tocsin.agent.monitor.judges.views.model import ViewModel
+from tocsin.agent.monitor.saved.migrations import FORMAT, MIGRATIONS
+from tocsin.agent.monitor.saved.regroup.watcher import regroup_screen
+from tocsin.agent.monitor.saved.survival import surviving
+from tocsin.agent.monitor.saved.undo import UNDO_POINT, UNDO_SECONDS, UndoPoint, unpack
 from tocsin.agent.monitor.settings import AUTO, MonitorSettings, names_channel
-from tocsin.agent.monitor.survival import surviving
-from tocsin.agent.monitor.undo import UNDO_POINT, UNDO_SECONDS, UndoPoint, unpack
-from tocsin.agent.monitor.views.model import ViewModel
-from tocsin.agent.monitor.waiting_rows import WaitingRows
 from tocsin.agent.monitor.watcher import Watcher
-from tocsin.agent.monitor.wording import Notice, join_names
 from tocsin.agent.names import suggest
 from tocsin.agent.rows import Between, Block
 from tocsin.agent.spans import format_duration
@@ -55,7 +55,7 @@ class Pipeline:
         self._given = list(columns)
         self._screening = Screening(settings, columns)
         self._health = SensorHealth(self._screening)
-        self._envelope = Envelope(device, settings.name, salt)
+        self._addressing = Addressing(device, settings.name, salt)
         self._mute = Mute()
         self.history = History()
         self._undo: UndoPoint | None = None
@@ -253,7 +253,7 @@ class Pipeline:
         for notice in notices:
             identity = None
             if mute.passes(notice):
-                events.append(self._envelope.wrap(notice, sample, time))
+                events.append(self._addressing.wrap(notice, sample, time))
                 identity = events[-1]["id"]
                 if self._watcher is not None and notice["event"] in ALARMS:
                     self._watcher.experience.episodes.note_event(identity)
@@ -515,8 +515,8 @@ class Pipeline:
         """Carries on the dropouts, limits, mute and history of the monitor that it replaces."""
         self._screening.inherit(old._screening)
         self._health = SensorHealth(self._screening)
-        self._envelope.count, self.history = old._envelope.count, old.history
-        self._envelope.sensor_count = old._envelope.sensor_count
+        self._addressing.count, self.history = old._addressing.count, old.history
+        self._addressing.sensor_count = old._addressing.sensor_count
         self._mute.restore(old._mute.save())
         if self._mute.until is not None:
             self._mute.until -= old._screen.seconds
@@ -536,8 +536,12 @@ class Pipeline:
         old._drop_waiting()
         self._screening.resume(regroup_screen(self._screen, old._screen, columns), self.settings)
         self._health = SensorHealth(self._screening)
-        self._envelope.count, self._mute, self.history = old._envelope.count, old._mute, old.history
-        self._envelope.sensor_count = old._envelope.sensor_count
+        self._addressing.count, self._mute, self.history = (
+            old._addressing.count,
+            old._mute,
+            old.history,
+        )
+        self._addressing.sensor_count = old._addressing.sensor_count
         stays = any(old.names[j] in self.names and j not in order for j in old._watcher.in_alarm)
         outcome = "relearnt" if stays else "removed"
         self._watcher, notices = old._watcher.regrouped(self._screen, self.names, order, outcome)
@@ -629,8 +633,8 @@ class Pipeline:
             "waiting": self._waiting.save(),
             "derived": self._screening.derived and self._screening.derived.save(),
             "ahead": self._ahead.save() if self._ahead else None,
-            "events": self._envelope.count,
-            "sensor_events": self._envelope.sensor_count,
+            "events": self._addressing.count,
+            "sensor_events": self._addressing.sensor_count,
             "mute": self._mute.save(),
             "history": self.history.save(),
             "undo": self._undo and UNDO_POINT.save(self._undo),
@@ -664,8 +668,8 @@ class Pipeline:
         self._ahead = saved["ahead"] and ScreenAhead.load(self._screening, saved["ahead"])
         self._health = self._ahead.health if self._ahead else SensorHealth(self._screening)
         self._waiting.restore(saved["waiting"])
-        self._envelope.count = int(saved["events"])
-        self._envelope.sensor_count = int(saved["sensor_events"])
+        self._addressing.count = int(saved["events"])
+        self._addressing.sensor_count = int(saved["sensor_events"])
         self._mute.restore(saved["mute"])
         self.history.restore(saved["history"])
         self._undo = saved["undo"] and UNDO_POINT.load(saved["undo"])

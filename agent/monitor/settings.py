@@ -14,7 +14,7 @@ from tocsin.kernels.conditioning.screen import MAX_MARKERS
 from tocsin.kernels.errors import InputError
 
 if TYPE_CHECKING:
-    from tocsin.agent.monitor.formula import Formula
+    from tocsin.agent.monitor.intake.formula import Formula
 
 AUTO = "auto"
 MOST_FORMULAS = 16
@@ -243,7 +243,7 @@ def _read_rules(table: Table) -> ChannelRules:
 
 def _read_formula(table: Table) -> "Formula":
     # Most daemons have no formula, and are smaller without the reader.
-    from tocsin.agent.monitor.formula import Formula, parse_formula
+    from tocsin.agent.monitor.intake.formula import Formula, parse_formula
 
     if not re.fullmatch(r"\w[\w -]{0,63}(?<! )", table.keys[-1]):
         table.complain(

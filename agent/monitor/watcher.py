@@ -7,22 +7,22 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from tocsin.agent.events import format_time
-from tocsin.agent.monitor.alarm import Alarm
+from tocsin.agent.monitor.alarm.life import Alarm
+from tocsin.agent.monitor.alarm.notices import alarm_notice
+from tocsin.agent.monitor.alarm.wording import Notice
 from tocsin.agent.monitor.channel_state import worst_first
-from tocsin.agent.monitor.charts.judge import ChartJudge
-from tocsin.agent.monitor.charts.model import Model
-from tocsin.agent.monitor.episodes import MOST_EPISODES
-from tocsin.agent.monitor.episodes import Span as Ages
-from tocsin.agent.monitor.experience import Experience
-from tocsin.agent.monitor.notices import alarm_notice
-from tocsin.agent.monitor.panel import Panel
-from tocsin.agent.monitor.regroup.charts import regroup_charts
-from tocsin.agent.monitor.regroup.watcher import regroup_watcher
+from tocsin.agent.monitor.judges.charts.judge import ChartJudge
+from tocsin.agent.monitor.judges.charts.model import Model
+from tocsin.agent.monitor.judges.combined import Panel
+from tocsin.agent.monitor.judges.views.judge import ViewJudge
+from tocsin.agent.monitor.judges.views.model import ViewModel
+from tocsin.agent.monitor.normal.episodes import MOST_EPISODES
+from tocsin.agent.monitor.normal.episodes import Span as Ages
+from tocsin.agent.monitor.normal.learner import Experience
+from tocsin.agent.monitor.saved.regroup.charts import regroup_charts
+from tocsin.agent.monitor.saved.regroup.watcher import regroup_watcher
+from tocsin.agent.monitor.saved.undo import UndoPoint, pack
 from tocsin.agent.monitor.settings import AUTO, MonitorSettings
-from tocsin.agent.monitor.undo import UndoPoint, pack
-from tocsin.agent.monitor.views.judge import ViewJudge
-from tocsin.agent.monitor.views.model import ViewModel
-from tocsin.agent.monitor.wording import Notice
 from tocsin.agent.spans import Span
 from tocsin.agent.stored import Saved
 from tocsin.agent.view_facts import DAY

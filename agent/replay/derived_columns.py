@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from tocsin.agent.monitor.derived import Derived
+from tocsin.agent.monitor.intake.derived import Derived
 from tocsin.agent.replay.plans import Plan
 from tocsin.agent.rows import Block
 

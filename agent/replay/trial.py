@@ -2,8 +2,8 @@
 
 from tocsin.agent.events import Event
 from tocsin.agent.monitor.blocking import feed_and_fit, fit_now
+from tocsin.agent.monitor.intake.screening import Screening
 from tocsin.agent.monitor.pipeline import Pipeline
-from tocsin.agent.monitor.screening import Screening
 from tocsin.agent.replay.plans import Plan
 from tocsin.agent.replay.recorded_baseline import learn_from_recording
 from tocsin.agent.rows import Block

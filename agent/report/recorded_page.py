@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from tocsin.agent.monitor.blocking import feed_and_fit
-from tocsin.agent.monitor.derived import Derived
+from tocsin.agent.monitor.intake.derived import Derived
 from tocsin.agent.monitor.settings import MonitorSettings
 from tocsin.agent.recordings.reader import open_recording
 from tocsin.agent.report import layout

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from tocsin.agent.events import ALARMS, Event
-from tocsin.agent.monitor.history import Record
+from tocsin.agent.monitor.alarm.history import Record
 from tocsin.agent.report.recorded_page import draw_rows
 from tocsin.agent.report.saved import SavedMonitor
 from tocsin.agent.report.story import Story

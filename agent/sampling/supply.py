@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Sequence
 
-from tocsin.agent.monitor.waiting_rows import BLOCK_COST, MOST_VALUES
+from tocsin.agent.monitor.intake.waiting_rows import BLOCK_COST, MOST_VALUES
 from tocsin.agent.names import select
 from tocsin.agent.rows import MAX_CHANNELS, Block
 from tocsin.agent.sampling.align import Aligner, RowInbox

@@ -87,7 +87,7 @@ def test_a_live_formula_has_limits_and_falls_silent_with_an_input(live, chip):
     (chip.folder / "temp2_input").write_text("broken")
     assert live.wait_event("sensor_fault")["channels"] == [{"name": "gap"}]
     live.stop()
-    assert "tocsin.agent.monitor.formula" in live.log.split()
+    assert "tocsin.agent.monitor.intake.formula" in live.log.split()
     assert "numpy" not in live.log.split()
 
 

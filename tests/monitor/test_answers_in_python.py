@@ -5,7 +5,7 @@ import pytest
 
 from support.signals import story
 from tocsin import InputError, Monitor
-from tocsin.agent.monitor.history import MOST_ANSWERS, MOST_RECORDS
+from tocsin.agent.monitor.alarm.history import MOST_ANSWERS, MOST_RECORDS
 
 # With a threshold given, none is simulated.
 FIXED = {"detector": "mewma", "options": {"threshold": 40}}

@@ -10,9 +10,9 @@ import pytest
 
 import tocsin
 from tocsin.agent.config.load import parse_config
-from tocsin.agent.monitor.formula import parse_formula
+from tocsin.agent.monitor.intake.formula import parse_formula
+from tocsin.agent.monitor.intake.screening import Screening
 from tocsin.agent.monitor.pipeline import Pipeline
-from tocsin.agent.monitor.screening import Screening
 from tocsin.agent.rows import Block
 from tocsin.kernels.errors import InputError
 

@@ -12,7 +12,7 @@ import pytest
 import tocsin
 from support.machines import DAY, FAULTS, compressor, heat_pump, lift_station, server_room, simulate
 from support.signals import alarms, story
-from tocsin.agent.monitor.baseline import Baseline
+from tocsin.agent.monitor.intake.baseline import Baseline
 
 LEARN = 14 * DAY
 # On a Tuesday, at ten.

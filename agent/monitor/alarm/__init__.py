@@ -1,0 +1,1 @@
+"""Raising, changing, clearing and muting the alarm, with its history and wording."""

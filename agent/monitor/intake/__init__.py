@@ -1,0 +1,1 @@
+"""What is a usable reading, and the gathering of a baseline."""

@@ -1,0 +1,1 @@
+"""The charts, the views and the named detectors, which find what is wrong."""

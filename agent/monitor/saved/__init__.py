@@ -1,0 +1,1 @@
+"""Saved monitors: migrations, undo and regrouping."""

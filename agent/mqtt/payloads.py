@@ -2,10 +2,12 @@
 
 import json
 import re
+from contextlib import suppress
 
 import msgpack
 
 from tocsin.agent.events import to_json
+from tocsin.agent.lax_json import with_nulls
 from tocsin.kernels.errors import InputError
 
 LARGEST_INBOUND = 65536
@@ -27,8 +29,10 @@ def parse_json(payload: bytes, largest: int = LARGEST_INBOUND, deepest: int = 8)
         depth += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
         if depth > deepest:
             raise _too_deep(deepest)
-    try:
+    with suppress(ValueError):
         return json.loads(text)
+    try:
+        return json.loads(with_nulls(text))
     except ValueError as error:
         raise InputError(f"the payload is not JSON: {error}") from None
 

@@ -150,7 +150,7 @@ class Capture(Messages):
             elif len(payload) > _LARGEST:
                 self.notes.count("a message of over 64 KiB is left out", line, message.topic)
             elif not payload.startswith(("{", "[")):
-                yield message, [("", payload)]
+                yield message, _cells(payload)
             elif (fields := object_pairs(payload)) is not None:
                 yield message, fields
             else:
@@ -206,6 +206,13 @@ class Capture(Messages):
 @lru_cache(maxsize=MAX_COLUMNS)
 def _is_key_name(name: str) -> bool:
     return is_called(f"{vocabulary.DEVICE}|{vocabulary.SERIES}", name)
+
+
+def _cells(payload: str) -> list[tuple[str, str]]:
+    """Those between semicolons are named by their place."""
+    if ";" not in payload:
+        return [("", payload)]
+    return [(str(at), cell.strip()) for at, cell in enumerate(payload.split(";"))]
 
 
 def _is_value(text: str) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
+from tocsin.agent.lax_json import with_nulls
 from tocsin.agent.recordings.entries import Entry
 from tocsin.agent.recordings.notes import Notes
 from tocsin.agent.recordings.records import plain_decimal
@@ -71,10 +72,19 @@ def _column(value: object) -> list[Any]:
 def object_pairs(line: str) -> list[tuple[str, str]] | None:
     """The names and values of text that is one JSON object."""
     try:
-        entry = _DECODER.decode(line)
+        entry, end = _decode(line, 0)
     except (ValueError, RecursionError):
         return None
-    return list(_leaves(entry, "", _DEEPEST))
+    return None if line[end:].strip() else list(_leaves(entry, "", _DEEPEST))
+
+
+def _decode(text: str, start: int) -> tuple[Any, int]:
+    """The value at `start`, and where it ends."""
+    try:
+        return _DECODER.raw_decode(text, start)
+    except ValueError:
+        end = text.find("\n", start) + 1 or len(text)
+        return _DECODER.decode(with_nulls(text[start:end].rstrip(", \t\n"))), end
 
 
 def json_objects(text: Text, notes: Notes) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -85,7 +95,7 @@ def json_objects(text: Text, notes: Notes) -> Iterator[tuple[int, dict[str, Any]
         between = _BETWEEN.match(buffer, at)
         start = between.end() if between else at
         try:
-            entry, end = _DECODER.raw_decode(buffer, start)
+            entry, end = _decode(buffer, start)
         except (ValueError, RecursionError):
             if more and len(buffer) - at < MAX_LINE_BYTES:
                 piece = next(pieces, None)

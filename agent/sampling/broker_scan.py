@@ -7,19 +7,23 @@ from typing import Any
 
 from tocsin.agent.mqtt.topics import wildcard_levels
 from tocsin.agent.rows import MAX_CHANNELS
+from tocsin.agent.sampling.repeats import Topics, without_repeats
 from tocsin.agent.sampling.scan import Finding, named_apart
 from tocsin.agent.sampling.sightings import Sighting, sightings
 from tocsin.agent.sources.mqtt_devices import DEFAULT_DEVICES, MOST_DEVICES, device_name
+from tocsin.agent.sources.quantities import words
 
 # Most senders report about this often, and a monitor learns the true pace.
 _EVERY = "10s"
-
-Topics = dict[str, list[Sighting]]
+# A level after one of these names one of a device's quantities, as in shed/sensor/humidity/state.
+_COMPONENTS = words("sensor binary_sensor switch number light fan cover climate valve")
+_QUANTITIES = words("temperature humidity pressure power energy voltage current")
 
 
 def describe(heard: Mapping[str, Sequence[object]], login: Mapping[str, object]) -> list[Finding]:
     """`login` holds the keys that reach the broker."""
     topics = {topic: found for topic in sorted(heard) if (found := sightings(topic, heard[topic]))}
+    topics = without_repeats(topics)
     start = {"type": "mqtt", **login}
     findings = [
         _batches(topic, topics.pop(topic), start) for topic in list(topics) if topics[topic][0].time
@@ -41,13 +45,21 @@ def _largest_family(topics: Topics) -> str | None:
     def is_family(wildcard: str) -> bool:
         found = [each for topic in members[wildcard] for each in topics[topic]]
         paths = [each.path for each in found]
-        # The last level of a plain number's topic says what it is, and not whose.
-        plain = None in paths and (wildcard.endswith("+") or len(set(paths)) > 1)
-        small = len(found) <= MAX_CHANNELS and len(members[wildcard]) <= MOST_DEVICES
+        plain = None in paths and (_names_quantity(wildcard, members) or len(set(paths)) > 1)
+        small = len(members[wildcard]) <= MOST_DEVICES
         apart = not any(each.where for each in found)
         return small and apart and not plain and len(set(paths)) < len(paths)
 
     return max(filter(is_family, members), key=lambda each: len(members[each]), default=None)
+
+
+def _names_quantity(wildcard: str, members: Mapping[str, list[str]]) -> bool:
+    """Whether the + in the topic of a plain number says what it is, and not whose."""
+    levels = wildcard.split("/")
+    at = levels.index("+")
+    if at == len(levels) - 1 or (at > 1 and levels[at - 1] in _COMPONENTS):
+        return True
+    return any(topic.split("/")[at].lower() in _QUANTITIES for topic in members[wildcard])
 
 
 def _devices(wildcard: str, members: Topics, start: Mapping[str, object]) -> Finding:
@@ -60,7 +72,7 @@ def _devices(wildcard: str, members: Topics, start: Mapping[str, object]) -> Fin
             readings[f"{device}.{name}"] = each.value, each.unit
     settings: dict[str, Any] = {**start, "topic": wildcard, "every": _EVERY}
     if len(members) > DEFAULT_DEVICES:
-        settings["max_devices"] = MOST_DEVICES
+        settings["max_devices"] = min(2 * len(members), MOST_DEVICES)
     name = "-".join(level for level in wildcard.split("/") if level != "+")
     title = f"{len(members)} devices under {wildcard}, each with a monitor of its own"
     return Finding(name, title, settings | {"channel": channels}, dict(readings))

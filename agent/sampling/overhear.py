@@ -7,15 +7,16 @@ from tocsin.agent.mqtt.broker import BrokerSettings
 from tocsin.agent.mqtt.connection import Login, connect
 from tocsin.agent.mqtt.failures import LinkError
 from tocsin.agent.mqtt.listener import listener_id
+from tocsin.agent.sources.mqtt_devices import is_order
 from tocsin.agent.sources.mqtt_messages import Arrival
 from tocsin.kernels.errors import InputError
 
 MOST_TOPICS = 1000
 _MOST_OF_A_TOPIC = 50
 _MOST_BYTES = 8 << 20
-# Announcements, orders and our own messages, of which none is a sensor's.
-_FIRST_LEVELS = ("homeassistant", "tocsin", "cmnd")
-_ANY_LEVEL = frozenset(("bridge", "discovery", "set", "get", "command", "config", "LWT"))
+# Announcements and our own messages, of which none is a sensor's.
+_FIRST_LEVELS = ("homeassistant", "tocsin")
+_ANY_LEVEL = frozenset(("bridge", "discover", "discovery", "config", "LWT"))
 
 
 def overhear(
@@ -48,11 +49,13 @@ def overhear(
 def _is_housekeeping(topic: str) -> bool:
     levels = topic.split("/")
     unusable = not topic.isprintable() or len(topic) > 256
-    return unusable or levels[0] in _FIRST_LEVELS or not _ANY_LEVEL.isdisjoint(levels)
+    announces = levels[0] in _FIRST_LEVELS or not _ANY_LEVEL.isdisjoint(levels)
+    return unusable or announces or is_order(levels)
 
 
 def _parse(arrival: Arrival) -> object:
+    as_json = arrival.payload.lstrip()[:1] in (b"{", b"[")
     try:
-        return arrival.document(as_json=arrival.payload.lstrip()[:1] in (b"{", b"["))
+        return arrival.document(as_json, or_cells=b";" in arrival.payload)
     except InputError:
         return None

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tocsin.agent.sources.contract import Channel
 from tocsin.agent.sources.mqtt_batches import to_time
@@ -17,8 +17,10 @@ _TIMES = ("ts", "time", "timestamp", "t", "datetime")
 _HOUSEKEEPING = words(
     """linkquality rssi snr noise freq freq1 freq2 channel battery battery_ok battery_low mic
     protocol uptime uptimesec heap sleep loadavg mqttcount wifi update update_available last_seen
-    time timestamp ts seq sequence fcnt version schema period"""
+    time timestamp ts seq sequence fcnt version schema period online connected port
+    by_minute"""
 )
+_STAMP = re.compile(r"(?:ts|time|stamp|_at|epoch)$", re.IGNORECASE)
 _MOST_PATHS = 64
 
 
@@ -32,6 +34,8 @@ class Sighting:
     where: dict[str, object] = field(default_factory=dict)
     # The path of each reading's time, in a batch.
     time: str | None = None
+    # The levels of its topic, the steps of its path and its sender's ids, ending in its own key.
+    place: tuple[str, ...] = ()
 
 
 def sightings(topic: str, documents: Sequence[object]) -> list[Sighting]:
@@ -40,22 +44,23 @@ def sightings(topic: str, documents: Sequence[object]) -> list[Sighting]:
     ids = [str(each.where) for each in found if each.path == found[0].path]
     if len(set(ids)) == len(ids) > 4 and not any("*" in (each.path or "") for each in found):
         # No id has come twice, so it counts messages.
-        found = [Sighting(s.topic, s.path or "", s.value, s.unit, s.path) for s in found]
+        found = [replace(each, name=each.path or "", where={}, time=None) for each in found]
     return list({each.name: each for each in found}.values())[:_MOST_PATHS]
 
 
 def _of_message(topic: str, document: object) -> Iterator[Sighting]:
     if not isinstance(document, dict | list):
         value, unit = to_quantity(document)
-        if not math.isnan(value) and not _is_housekeeping(topic.rpartition("/")[2]):
-            yield Sighting(topic, "value", value, unit)
+        levels = tuple(topic.split("/"))
+        if not math.isnan(value) and _is_reading(levels[-1], value):
+            yield Sighting(topic, "value", value, unit, place=levels)
         return
     for path in offered_paths(document):
         steps = path.split(".")
         if "*" in path or not path.isprintable() or any(map(_is_housekeeping, steps)):
             continue
         for found in Pick(Channel(path), path).find(document):
-            if not names_sender(found.name):
+            if _is_reading(found.name, to_quantity(found.value)[0]):
                 yield from _of_value(topic, path, found)
 
 
@@ -68,14 +73,23 @@ def _of_value(topic: str, path: str, found: Found) -> Iterator[Sighting]:
     time = next((key for key in _TIMES if listed and _is_time(own.get(key))), None)
     if found.name == time:
         return
-    name = path
+    name, ids = path, [str(each) for each in where.values()]
+    place = (*topic.split("/"), *ids, *path.split("."))
+    # An id that the topic gives too, as that of switch:0, tells nothing apart.
+    if set(ids) <= set(re.split("[/:]", topic)):
+        where, ids = {}, []
     if len(found.around) > 1 and (where or time):
         # Its place may change, as that of a Tasmota's probe does.
         outer = path.removesuffix(found.name).removesuffix(".").rpartition(".")[0]
         path = ".".join(filter(None, (outer, "*", found.name)))
         name = found.name
-    name = "-".join([*map(str, where.values()), name])
-    yield Sighting(topic, re.sub(r"[^\w.-]+", "-", name), value, unit, path, where, time)
+    name = re.sub(r"[^\w.-]+", "-", "-".join([*ids, name]))
+    yield Sighting(topic, name, value, unit, path, where, time, place)
+
+
+def _is_reading(key: str, value: float) -> bool:
+    stamp = _STAMP.search(key) and _is_time(value)
+    return not (stamp or names_sender(key) or _is_housekeeping(key))
 
 
 def _is_housekeeping(key: str) -> bool:

@@ -60,6 +60,12 @@ def cells_of(line: str) -> tuple[list[str], bool]:
     return [_cell(cell) for cell in (line.split() if spaced else line.split(","))], spaced
 
 
+def places_of(text: str) -> list[str]:
+    """The cells of a message, each with its unit."""
+    cells, spaced = cells_of(text.strip().strip('"') if text.count('"') == 2 else text)
+    return with_units(cells) if spaced else cells
+
+
 def with_units(cells: list[str]) -> list[str]:
     """Joins each unit that a space has parted from its number to it again."""
     joined: list[str] = []

@@ -11,6 +11,12 @@ from tocsin.kernels.errors import InputError
 
 DEFAULT_DEVICES, MOST_DEVICES = 32, 128
 _LONGEST_NAME = 40
+_ORDERS = frozenset(("set", "get", "cmd", "cmnd", "command"))
+
+
+def is_order(levels: Sequence[str]) -> bool:
+    """Whether a topic with these levels carries what is said to a device, and not by it."""
+    return not _ORDERS.isdisjoint(levels)
 
 
 def device_name(levels: Sequence[str]) -> str:

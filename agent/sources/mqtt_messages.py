@@ -3,13 +3,15 @@
 import re
 import threading
 import time
+from codecs import BOM_UTF8
 from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from tocsin.agent.mqtt.broker import BrokerSettings
-from tocsin.agent.mqtt.payloads import parse_json
+from tocsin.agent.mqtt.payloads import LARGEST_INBOUND, check_size, parse_json
 from tocsin.agent.sources.contract import PATIENCE, Channel, Logged
+from tocsin.agent.sources.line_forms import places_of
 from tocsin.agent.sources.listener import Guard
 from tocsin.agent.sources.payloads import decode, quoted
 from tocsin.agent.sources.picks import Pick
@@ -55,9 +57,13 @@ class Arrival(NamedTuple):
     retained: bool
     time: float
 
-    def document(self, as_json: bool) -> object:
+    def document(self, as_json: bool, or_cells: bool = False) -> object:
+        """With `or_cells`, what is no JSON object or list is a list of its cells."""
         # Firmware in C often sends the end of its string too.
         payload = self.payload.rstrip(b"\0")
+        if or_cells and payload.removeprefix(BOM_UTF8).lstrip()[:1] not in (b"{", b"["):
+            check_size(payload, LARGEST_INBOUND)
+            return places_of(decode(payload))
         return parse_json(payload) if as_json else decode(payload)
 
     def __str__(self) -> str:

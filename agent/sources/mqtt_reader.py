@@ -8,7 +8,7 @@ from itertools import islice
 from tocsin.agent.mqtt.topics import wildcard_levels
 from tocsin.agent.sources.contract import Reader
 from tocsin.agent.sources.listener import add_value
-from tocsin.agent.sources.mqtt_devices import Roster, device_name
+from tocsin.agent.sources.mqtt_devices import Roster, device_name, is_order
 from tocsin.agent.sources.mqtt_messages import Arrival, Messages, Subscriptions
 from tocsin.agent.sources.picks import Pick, offered_paths
 from tocsin.agent.sources.takers import Copies, Taker
@@ -66,23 +66,25 @@ class MqttReader(Messages, Reader):
         device = ""
         if self._roster:
             levels = wildcard_levels(topic, arrival.topic)
-            if levels is None or self._roster.excludes(device := device_name(levels)):
+            if levels is None or is_order(levels):
                 return
-        documents: dict[bool, object] = {}
+            if self._roster.excludes(device := device_name(levels)):
+                return
+        documents: dict[tuple[bool, bool], object] = {}
         for place, pick in self._by_topic[topic]:
             column = self._roster.column(device, pick.channel) if self._roster else place
-            as_json = pick.path is not None
+            form = pick.path is not None, (pick.path or "").isdecimal()
             try:
-                if as_json not in documents:
-                    documents[as_json] = arrival.document(as_json)
-                self._take(arrival, documents[as_json], pick, column, device)
+                if form not in documents:
+                    documents[form] = arrival.document(*form)
+                self._take(arrival, documents[form], pick, column, device)
             except InputError as error:
                 # A wildcard matches much that is no sensor.
                 if column is not None:
                     self._refuse(arrival.topic, f"cannot use {arrival}: {error}")
                 else:
                     self._miss(pick, f"cannot use {arrival}: {error}")
-                if as_json not in documents:
+                if form not in documents:
                     return
 
     def _take(

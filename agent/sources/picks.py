@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tocsin.agent.config_table import Table, as_list
-from tocsin.agent.names import matches, suggest
+from tocsin.agent.names import matches
 from tocsin.agent.sources.contract import Channel
 from tocsin.agent.sources.fields import Scaling, read_scaling
 from tocsin.agent.sources.payloads import follow, to_number
@@ -16,6 +16,9 @@ from tocsin.kernels.errors import InputError
 
 # Each path, and the values of which it must hold one.
 Where = tuple[tuple[str, tuple[object, ...]], ...]
+
+_WORD = re.compile(r"[^\W_]+")
+_MOST_LISTED = 16
 
 
 class Found(NamedTuple):
@@ -57,8 +60,18 @@ class Pick:
         if self.where and ("*" in (self.path or "") or self.path in offered):
             wanted = " and ".join(f"{key} = {choices[0]!r}" for key, choices in self.where)
             return f'a number at "{self.path}" with {wanted}; check where'
-        hint = suggest(self.path or "", offered) if offered else "it holds no numbers"
-        return f'a number at "{self.path}"; {hint}'
+        return f'a number at "{self.path}"; {_listing(self.path or "", offered)}'
+
+
+def _listing(path: str, offered: list[str]) -> str:
+    """Singles none out, since a path that is spelt alike may well be another quantity."""
+    if not offered:
+        return "it holds no numbers"
+    # Where there are too many to list, those that share most of its words come first.
+    wanted = set(_WORD.findall(path.lower()))
+    ranked = sorted(offered, key=lambda each: -len(wanted & set(_WORD.findall(each.lower()))))
+    more = f" and {len(ranked) - _MOST_LISTED} more" * (len(ranked) > _MOST_LISTED)
+    return f"there are numbers at {', '.join(ranked[:_MOST_LISTED])}{more}"
 
 
 def offered_paths(document: object, prefix: str = "") -> Iterator[str]:

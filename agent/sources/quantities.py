@@ -30,14 +30,21 @@ _PREFIXED = words("V A W Wh VA VAh var varh VAr VArh Ah Hz Pa bar g m s J K l L 
 _PLAIN = words(
     """% %rh rh percent pct c f °c °f ℃ ℉ *c *f degc degf deg degree degrees ° celsius fahrenheit
     db dbm dba db(a) ppm ppb ppt rpm psi atm inhg mmhg mmh2o lx lux lm in ft lb lbs oz gal t kn kt
-    kts mph kph min h hr d sec ph ntu bpm cpm lpm gpm cfm m2 m² m3 m³ s2 s² volt volts vdc vac amp
-    amps watt watts ohm ohms v kw kwh hz hpa kpa rad count counts"""
+    kts knots mph kph min h hr d sec ph ntu bpm cpm lpm gpm cfm m2 m² m3 m³ s2 s² volt volts vdc
+    vac amp amps watt watts ohm ohms v kw kwh hz hpa kpa rad count counts"""
 )
 _SPELLINGS = {
     **dict.fromkeys(("c", "°c", "*c", "℃", "degc", "celsius"), "°C"),
     **dict.fromkeys(("f", "°f", "*f", "℉", "degf", "fahrenheit"), "°F"),
     **dict.fromkeys(("%rh", "rh", "percent", "pct"), "%"),
 }
+# Units of one quantity that differ by more than a prefix, with the size of each.
+_CONVERTIBLE = (
+    {"m/s": 1.0, "mph": 0.44704}
+    | dict.fromkeys(("km/h", "kph"), 1 / 3.6)
+    | dict.fromkeys(("kn", "kt", "kts", "knots"), 1852 / 3600),
+    {"Pa": 1.0, "hPa": 100.0, "kPa": 1000.0, "mbar": 100.0, "bar": 1e5},
+)
 # What senders put where they have no reading.
 _BLANKS = words("nan inf infinity ovf null none nil na n/a err error unknown unavailable undefined")
 
@@ -80,6 +87,9 @@ class OneUnit:
         if not unit or unit == self.unit:
             return number
         self.unit = self.unit or unit
+        for sizes in _CONVERTIBLE:
+            if unit in sizes and self.unit in sizes:
+                return float(f"{number * sizes[unit] / sizes[self.unit]:.15g}")
         (base, power), (own_base, own_power) = _base(unit), _base(self.unit)
         if base != own_base:
             raise InputError(

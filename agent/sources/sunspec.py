@@ -1,7 +1,6 @@
 """Walks a SunSpec device's own list of models, and picks the points to read."""
 
 import math
-import struct
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -18,6 +17,10 @@ _BASES = (40000, 0, 50000)
 _MARK = b"SunS"
 _END = (0xFFFF, 0)
 _MOST_MODELS = 64
+# A reply may be lost once, and that must not cut the list short.
+_TRIES = 2
+# Still at work, and busy.
+_NOT_NOW = (5, 6)
 
 
 def find_points(paced: PacedUnit, unit: int, only: Sequence[str] | None) -> list[Point]:
@@ -60,30 +63,55 @@ def _offered(paced: PacedUnit, unit: int) -> tuple[dict[str, Point], list[str]]:
 
 def _models(paced: PacedUnit, unit: int) -> Iterator[tuple[int, Request]]:
     """Each model's id, and where it lies, with its two registers of heading."""
+    base = _find_base(paced, unit)
 
-    def pair(address: int) -> bytes | None:
-        try:
-            return paced.ask(Request(unit, FUNCTIONS["holding"], address, 2))
-        except RefusedError as refusal:
-            if refusal.code in BAD_SPAN:
-                return None
-            raise
+    def word(address: int) -> int:
+        """One at a time, as the end of the list may have no length after it. 0 past the end."""
+        for _ in range(_TRIES if address <= 0xFFFF else 0):
+            try:
+                return int.from_bytes(paced.ask(_holding(unit, address, 1)))
+            except RefusedError as refusal:
+                if refusal.code in BAD_SPAN:
+                    break
+                if refusal.code in _NOT_NOW:
+                    raise
+            except SilentError:
+                pass
+            # Raises if it is the unit that has stopped, and not its list.
+            paced.ask(_holding(unit, base, 2))
+        return 0
 
-    base = next((base for base in _BASES if pair(base) == _MARK), None)
-    if base is None:
-        raise SourceError(
-            f"unit {unit} has no SunSpec mark at 40000, 0 or 50000; "
-            "turn SunSpec on in the device, or check the unit number"
-        )
     address = base + 2
     for _ in range(_MOST_MODELS):
-        # Some devices end the list by refusing to be read any further.
-        heading = pair(address) if address < 0xFFFF else None
-        model, length = struct.unpack(">HH", heading) if heading else (0, 0)
-        if model in _END or address + 2 + length > 0x10000:
+        if (model := word(address)) in _END:
             return
-        yield model, Request(unit, FUNCTIONS["holding"], address, 2 + length)
+        length = word(address + 1)
+        if address + 2 + length > 0x10000:
+            return
+        yield model, _holding(unit, address, 2 + length)
         address += 2 + length
+
+
+def _find_base(paced: PacedUnit, unit: int) -> int:
+    """Outside its map a unit may refuse with any code, or keep silent."""
+    failures: list[SilentError | RefusedError] = []
+    for base in _BASES:
+        try:
+            if paced.ask(_holding(unit, base, 2)) == _MARK:
+                return base
+        except (SilentError, RefusedError) as error:
+            if not (isinstance(error, RefusedError) and error.code in BAD_SPAN):
+                failures.append(error)
+    if len(failures) == len(_BASES):
+        raise failures[0]
+    raise SourceError(
+        f"unit {unit} has no SunSpec mark at 40000, 0 or 50000; "
+        "turn SunSpec on in the device, or check the unit number"
+    )
+
+
+def _holding(unit: int, address: int, count: int) -> Request:
+    return Request(unit, FUNCTIONS["holding"], address, count)
 
 
 def _absent(paced: PacedUnit, points: Sequence[Point]) -> set[Point]:

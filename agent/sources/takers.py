@@ -3,6 +3,7 @@
 import math
 
 from tocsin.agent.config_table import Table
+from tocsin.agent.sources.line_forms import is_value, places_of
 from tocsin.agent.sources.picks import Found, Pick
 from tocsin.agent.sources.quantities import OneUnit, is_blank, to_quantity
 from tocsin.agent.sources.senders import OneSender, sender_of
@@ -31,12 +32,13 @@ class Taker:
 
     def value_of(self, found: Found) -> float:
         pick = self.pick
-        number, unit = to_quantity(found.value, pick.sent_in)
+        given = found.value if pick.path else _only_value(found.value)
+        number, unit = to_quantity(given, pick.sent_in)
         if math.isnan(number):
-            if is_blank(found.value):
+            if is_blank(given):
                 self.ever_found = True
                 return math.nan
-            fix = "check its path" if pick.path else "if it holds JSON, set path"
+            fix = "check its path" if pick.path else "if it holds JSON or cells, set path"
             raise InputError(f"it has no plain number for {pick.channel.name}; {fix}")
         self.ever_found = True
         if not pick.where and (sender := sender_of(found)) and not self._sender.admits(sender):
@@ -45,6 +47,14 @@ class Taker:
                 "choose one, as with where = { id = 37 }"
             )
         return pick.scaling.of(self._unit.convert(number, unit))
+
+
+def _only_value(message: object) -> object:
+    """The first cell of a message whose other cells are mere words, as in `7.25;ok`."""
+    if not isinstance(message, str) or ";" not in message:
+        return message
+    first, *others = places_of(message)
+    return message if any(cell and is_value(cell) for cell in others) else first
 
 
 def read_copies(table: Table) -> float | None:

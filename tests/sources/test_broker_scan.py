@@ -92,6 +92,38 @@ def test_senders_on_one_topic_are_kept_apart_and_plain_numbers_grouped_by_device
     }
 
 
+def proposed(heard):
+    found = describe({topic: [each] for topic, each in heard.items()}, {})
+    return {each.name: sorted(each.readings) for each in found}
+
+
+def test_a_quantity_that_comes_twice_is_proposed_once():
+    radio = {"model": "Oak", "id": 9, "channel": 2, "temperature_C": 3.5, "temperature_F": 38.3}
+    heard = {"radio/events": radio} | {f"radio/devices/Oak/2/9/{k}": v for k, v in radio.items()}
+    assert proposed(heard) == {"radio": ["events.Oak-9-temperature_C"]}
+    energy = {"total": 7.5, "by_minute": [1, 2, 3], "minute_ts": 1_800_000_000}
+    heard = {
+        "plug/online": "true",
+        "plug/status/switch:1": {"id": 1, "apower": 60, "aenergy": energy},
+        "plug/events/rpc": {"params": {"ts": 1_800_000_000.5, "switch:1": {"id": 1, "apower": 58}}},
+    }
+    assert proposed(heard) == {"plug": ["status-switch-1.aenergy.total", "status-switch-1.apower"]}
+
+
+def test_equal_values_of_two_devices_are_no_repeat():
+    heard = {"home": {"temperature": 21}, "home/garage/temperature": "21"}
+    assert proposed(heard) == {"home": ["garage-temperature", "home.temperature"]}
+
+
+def test_the_quantities_of_one_device_are_not_taken_for_devices():
+    heard = {f"barn/sensor/{name}/state": "4" for name in ("tank", "wind")}
+    heard |= {f"hut/{name}/value": "4" for name in ("humidity", "lux")}
+    assert proposed(heard) == {
+        "barn": ["sensor-tank-state", "sensor-wind-state"],
+        "hut": ["humidity-value", "lux-value"],
+    }
+
+
 def test_failures_name_their_fix(flags, tmp_path, capsys):
     for words, fix in [
         (["scan", *flags[:2]], "check username and password"),

@@ -234,6 +234,36 @@ def test_sunspec_points_can_be_named_in_floats_and_in_a_second_model(program, po
             opened(port, keys % "dcv")
 
 
+def beyond_map(registers, port, answer):
+    """A read that leaves the map gets `answer`: an exception's code, silence, or what there is."""
+
+    def ask(request):
+        address, length = struct.unpack(">HH", request[8:])
+        if all(at in registers for at in range(address, address + length)):
+            return through_tcp(port)(request)
+        if answer == "short" and address in registers:
+            return through_tcp(port)(request[:10] + b"\0\1")
+        return request[:4] + bytes([0, 3, request[6], 0x83, answer]) if answer == 4 else b""
+
+    return ask
+
+
+@pytest.mark.parametrize(
+    ("base", "cut", "answer"),
+    [(50000, 0, 4), (0, 0, None), (40000, 1, None), (40000, 1, "short"), (40000, 2, 4)],
+)
+def test_sunspec_is_found_whatever_a_unit_says_outside_its_map(program, port, base, cut, answer):
+    whole = sunspec(base, INVERTER)
+    registers = dict(list(whole.items())[: len(whole) - cut])
+    keys = 'sunspec = true\nchannels = ["inverter.W"]'
+    with (
+        Server(program, "tcp", port, holding=registers),
+        Gateway(beyond_map(registers, port, answer)) as gateway,
+        opened(gateway.port, keys, timeout="1s") as reader,
+    ):
+        read_until(reader, {"inverter.W": 3000})
+
+
 def test_a_device_without_sunspec_says_so(program, port):
     with Server(program, "tcp", port), pytest.raises(SourceError, match="no SunSpec mark"):
         opened(port, "sunspec = true")

@@ -102,6 +102,40 @@ def test_units_quotes_and_the_end_of_a_c_string(broker):
     assert values == [[]] and '"404 Not Found" on t' in faults
 
 
+@pytest.mark.parametrize("word", ["nan", "-nan", "NAN", "inf", "-Infinity", "nan(ind)", "ovf"])
+def test_a_bare_word_for_no_reading_spoils_no_other_value(broker, word):
+    payload = f'{{"note":"nan, ok","a":{{"t":{word}}},"b":[{word} ,3.5]}}'
+    assert heard(broker, 'channel.a.path = "a.t"\nchannel.b.path = "b.1"', payload) == (
+        [[], [3.5]],
+        "",
+    )
+
+
+def test_a_path_that_is_gone_lists_those_there_are_and_picks_none(broker):
+    values, faults = heard(broker, 'channel.t.path = "temp_in"', {"temp_min": 3, "inside": 21})
+    assert values == [[]] and "numbers at temp_min, inside" in faults and "mean" not in faults
+
+
+def test_a_cell_is_named_by_its_place(broker):
+    places = 'channel.a.path = "0"\nchannel.b.path = "1"'
+    payloads = ["61,5;38.0;-;ok", "-;39.0;ok", "62 °C 40 °C", "63,41", "[64, 42]"]
+    assert heard(broker, places, *payloads) == ([[61.5, 62, 63, 64], [38, 39, 40, 41, 42]], "")
+    assert heard(broker, "channel.v = {}", "-3.5;ok", "-;cutoff") == ([[-3.5]], "")
+    values, faults = heard(broker, "channel.v = {}", "61.5;38.0", "-;38.0", "error;404")
+    assert values == [[]] and "cells, set path" in faults
+
+
+def test_a_wildcard_passes_over_what_is_said_to_a_device(broker):
+    source = settings_of(keys(broker, 'topic = "z/#"\nchannel.on.path = "state"')).source
+    with subscribed(broker, "z/#"):
+        reader = source.open()
+    with closing(reader):
+        for topic in ("z/lamp/set", "z/lamp/get", "z/lamp/set/left", "z/lamp"):
+            broker.publish(topic, {"state": "ON"})
+        wait_until(reader.read)
+    assert [each.name for each in reader.channels] == ["lamp.on"]
+
+
 def test_a_duplicate_is_no_second_reading(broker):
     repeats = [{"v": 20}, {"v": 99, "rssi": -70}, {"v": 99, "rssi": -72}, {"v": 21}]
     assert heard(broker, 'every = "1h"\nchannel.v.path = "v"', *repeats) == ([[20, 99, 21]], "")

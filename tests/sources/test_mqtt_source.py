@@ -54,7 +54,7 @@ def test_payloads_past_the_limits_are_refused_and_reading_goes_on(broker, caplog
         large = {"temperature": 8, "x": "x" * 60_000}
         rig.until(lambda: "a second" in caplog.text or _burst(broker, large))
         send_until_seen(rig, broker, "tank/sensor/level/state", "2", [None, None, 2])
-    for said in ("larger than 65536", "nested more than 8", 'did you mean "ENERGY.power"'):
+    for said in ("larger than 65536", "nested more than 8", "numbers at ENERGY.power"):
         assert caplog.text.count(said) == 1
     assert {row[0] for row in rig.rows["m"]} == {None, 8}
 

@@ -52,9 +52,9 @@ def test_one_key_a_line():
     assert heard('channels = ["Volts", "Amps"]', data) == ([[12.8, 12.9], [1.5]], "")
 
 
-def test_a_key_that_never_comes_is_named_with_the_nearest():
+def test_a_key_that_never_comes_is_named_with_those_that_do():
     values, faults = heard('channels = ["Volt"]', b"Volts: 12.8\nAmps: 1.5\n" * 4)
-    assert values == [[]] and 'did you mean "Volts"' in faults
+    assert values == [[]] and "numbers at Volts, Amps" in faults
 
 
 def test_the_end_of_a_label_will_do_only_while_it_is_the_only_one():
@@ -104,6 +104,22 @@ def test_nmea_by_position_works_only_while_there_is_one_sentence():
     assert heard(keys, nmea("IIMTW,13.0,C", "IIMTW,14.0,C")) == ([[14]], "")
     values, faults = heard(keys, nmea("IIHDM,281.0,M", "IIMTW,14.0,C") * 3)
     assert values == [[]] and 'channels = ["IIMTW.1"]' in faults
+
+
+def test_an_nmea_status_speaks_only_for_its_own_fields():
+    data = nmea("AGRSA,-3.5,A,20.0,V", "AGRSA,20.0,V,-2.5,A", "VDVBW,6.1,0.2,A,9.9,9.9,V")
+    keys = 'channels = ["RSA.1", "RSA.3", "VBW.1", "VBW.4"]'
+    assert heard(keys, data) == ([[-3.5], [-2.5], [6.1], []], "")
+
+
+def test_an_nmea_channel_keeps_to_one_unit_whichever_the_talker_chooses():
+    data = nmea("WIMWV,5,R,20,N,A", "WIMWV,5,R,55.56,K,A", "WIMWV,5,R,18.52,M,A")
+    assert heard('channels = ["MWV.R.3"]', data) == ([[20, 30, 36]], "")
+    [speeds], _ = heard('channel.wind = { path = "MWV.R.3", sent_in = "m/s" }', data)
+    assert speeds == pytest.approx([10.289, 15.433, 18.52], abs=1e-3)
+    data = nmea("IIXDR,P,1.02,B,Baro,C,19,C,Air", "IIXDR,P,101000,P,Baro,C,68,F,Air")
+    values, faults = heard('channels = ["XDR.Baro", "XDR.Air"]', data)
+    assert values == [[1.02, 1.01], [19]] and "in °F, and not in °C" in faults
 
 
 def test_nmea_keeps_subjects_apart_and_believes_no_void_sentence():

@@ -35,7 +35,7 @@ def overhear(
                     known = heard.get(topic, [])
                     fits = len(known) < _MOST_OF_A_TOPIC and (known or len(heard) < MOST_TOPICS)
                     if fits and len(payload) <= room and not _is_housekeeping(topic):
-                        heard[topic] = [*known, _parse(Arrival(topic, payload, retained, 0))]
+                        heard[topic] = [*known, document_of(Arrival(topic, payload, retained, 0))]
                         room -= len(payload)
                 for topic in connection.refused_filters:
                     raise InputError(f"the broker refuses {topic}; give a narrower --topic")
@@ -53,7 +53,7 @@ def _is_housekeeping(topic: str) -> bool:
     return unusable or announces or is_order(levels)
 
 
-def _parse(arrival: Arrival) -> object:
+def document_of(arrival: Arrival) -> object:
     as_json = arrival.payload.lstrip()[:1] in (b"{", b"[")
     try:
         return arrival.document(as_json, or_cells=b";" in arrival.payload)

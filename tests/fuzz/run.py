@@ -1,0 +1,60 @@
+"""Fuzzes one parser with atheris: run.py PARSER SECONDS FOLDER
+
+The folder keeps the corpus, the log, and any input that gave a traceback, a hang or a crash.
+"""
+
+import logging
+import re
+import subprocess
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+sys.path[0] = str(Path(__file__).parents[1])
+
+SECONDS_AN_INPUT = 30
+MEGABYTES = 2048
+LONGEST_INPUT = 8192
+
+
+def fuzz(name, corpus, flags):
+    import atheris
+
+    with atheris.instrument_imports(include=["tocsin"]):
+        from fuzz.parsers import PARSERS
+
+        module = import_module(f"fuzz.{PARSERS[name]}")
+    parse, seeds = module.TARGETS[name]
+    for number, seed in enumerate(seeds):
+        (corpus / f"seed-{number}").write_bytes(seed)
+    logging.disable()
+    atheris.Setup([name, str(corpus), *flags], parse)
+    atheris.Fuzz()
+
+
+def supervise(name, seconds, folder):
+    corpus, log = folder / name, folder / f"{name}.log"
+    corpus.mkdir(parents=True, exist_ok=True)
+    flags = [
+        f"-max_total_time={seconds}",
+        f"-timeout={SECONDS_AN_INPUT}",
+        f"-rss_limit_mb={MEGABYTES}",
+        f"-max_len={LONGEST_INPUT}",
+        f"-artifact_prefix={folder}/{name}-",
+    ]
+    with log.open("w") as output, tempfile.TemporaryDirectory() as scratch:
+        command = ["env", f"TMPDIR={scratch}", sys.executable, __file__, "--child", name, corpus]
+        status = subprocess.run([*command, *flags], stdout=output, stderr=output).returncode
+    text = log.read_text(errors="replace")
+    done = re.search(r"Done (\d+) runs in (\d+)", text)
+    if status or not done:
+        sys.exit("\n".join([*text.splitlines()[-40:], f"{name}: FAILED; see {log}"]))
+    print(f"{name}: no finding in {int(done[1]):,} inputs and {done[2]} s")
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "--child":
+        fuzz(sys.argv[2], Path(sys.argv[3]), sys.argv[4:])
+    else:
+        supervise(sys.argv[1], sys.argv[2], Path(sys.argv[3]))

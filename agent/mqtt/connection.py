@@ -36,6 +36,7 @@ _CONNECT_TIMEOUT = 10.0
 _FIRST_ANSWER_TIMEOUT = 1.5
 _MOST_IN_FLIGHT = 20
 _HEADER_BYTES = 10
+_WITH_WILL = 4
 _WITHOUT_RETAIN = "nothing is retained, so state and status reach only those already subscribed"
 _WITHOUT_QOS = "at QoS 0, an event that the broker refuses or a subscriber misses looks delivered"
 
@@ -109,14 +110,15 @@ class Connection:
     def fits(self, topic: str, payload: bytes) -> bool:
         return len(topic.encode()) + len(payload) + _HEADER_BYTES <= self.largest
 
-    def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> int:
+    def publish(self, topic: str, payload: bytes, *, retain: bool = False, qos: int = 1) -> int:
         """At QoS 1 if it can, where alone a refusal shows. Gives the number of its receipt."""
         if not self._unanswered:
             self._heard = time.monotonic()
-        sent = self._client.publish(topic, payload, self._qos, retain and self._retains)
+        qos = min(qos, self._qos)
+        sent = self._client.publish(topic, payload, qos, retain and self._retains)
         self._check(sent.rc)
         number = sent.mid
-        if not self._qos:
+        if not qos:
             # Packets are handled in order, so the answer to the next shows that this one came.
             outcome, following = self._client.unsubscribe(topic)
             self._check(outcome)
@@ -164,9 +166,11 @@ class Connection:
         self._receipts, self._messages = [], []
         return news
 
-    def close(self, *, politely: bool = False) -> None:
-        """The broker publishes the Will unless the close is polite."""
-        if politely:
+    def close(self, *, politely: bool = False, with_will: bool = False) -> None:
+        """A polite close cancels the Will, unless MQTT 5 lets it be `with_will`."""
+        if politely and with_will and self.version == "5":
+            self._client.disconnect(ReasonCode(PacketTypes.DISCONNECT, identifier=_WITH_WILL))
+        elif politely:
             self._client.disconnect()
         if stream := self._client.socket():
             stream.close()
@@ -222,8 +226,8 @@ class Connection:
             self._farewell = "the broker stopped answering"
 
     def _on_publish(self, _c: Any, _d: Any, number: int, reason: ReasonCode, _p: Any) -> None:
-        # At QoS 0 this says only that the message was written.
-        if self._qos:
+        # At QoS 0 this says only that the message was written, and its number is not awaited.
+        if number in self._unanswered:
             self._note_receipt(number, str(reason) if reason.is_failure else None)
 
     def _note_receipt(self, number: int, refusal: str | None) -> None:

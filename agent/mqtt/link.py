@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from tocsin.agent.mqtt.connection import Connection, Login, Message, Receipt, connect
 from tocsin.agent.mqtt.failures import LinkError
@@ -42,6 +43,10 @@ class Link:
     def start(self) -> None:
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
         self._thread.start()
+
+    def set_will(self, will: tuple[str, bytes]) -> None:
+        """For the next connection."""
+        self._login = replace(self._login, will=will)
 
     def wake(self) -> None:
         """Ends the wait in `exchange`, from any thread."""

@@ -16,18 +16,19 @@ _HARDWARE_IDS = ("/sys/firmware/devicetree/base/serial-number", "/etc/machine-id
 def daemon_login(settings: MqttSettings, device: str, state_dir: Path) -> Login:
     topics = Topics(settings.prefix, device)
     will = topics.status, status_payload(settings, device, "offline", reason="lost")
-    return Login(settings.broker, settings.broker.client_id or _client_id(topics, state_dir), will)
+    client_id = settings.broker.client_id or lasting_client_id(topics.status, state_dir)
+    return Login(settings.broker, client_id, will)
 
 
 def status_payload(settings: MqttSettings, device: str, status: str, **details: object) -> bytes:
     return encode({"schema": SCHEMA, "device": device, "status": status} | details, settings.format)
 
 
-def _client_id(topics: Topics, state_dir: Path) -> str:
+def lasting_client_id(will_topic: str, state_dir: Path) -> str:
     """The same at each start, so that a new connection replaces a half-open one before its Will
     can overwrite "online". The board's serial number keeps cloned cards from evicting each other.
     """
-    digest = hashlib.sha256(ascii((topics.status, state_dir.absolute())).encode())
+    digest = hashlib.sha256(ascii((will_topic, state_dir.absolute())).encode())
     for path in _HARDWARE_IDS:
         with suppress(OSError):
             digest.update(Path(path).read_bytes())

@@ -17,14 +17,14 @@ class Topics:
 
     @property
     def status(self) -> str:
-        return f"{self.prefix}/{_level(self.device)}/status"
+        return f"{self.prefix}/{as_level(self.device)}/status"
 
     @property
     def commands(self) -> str:
-        return f"{self.prefix}/{_level(self.device)}/+/command"
+        return f"{self.prefix}/{as_level(self.device)}/+/command"
 
     def of(self, monitor: str, leaf: str) -> str:
-        return f"{self.prefix}/{_level(self.device)}/{_level(monitor)}/{leaf}"
+        return f"{self.prefix}/{as_level(self.device)}/{as_level(monitor)}/{leaf}"
 
 
 def as_filter(value: object) -> str:
@@ -64,7 +64,7 @@ def as_prefix(value: object) -> str:
     return as_filter(text)
 
 
-def _level(name: str) -> str:
+def as_level(name: str) -> str:
     """Any name as one level, with percent escapes for what a topic cannot carry."""
     return "".join(
         character

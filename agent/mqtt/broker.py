@@ -1,18 +1,17 @@
 """Where a broker is and how to log in to it: the keys that [mqtt] and MQTT sources share."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from tocsin.agent.config_table import Table, as_choice, as_text
+from tocsin.agent.config_table import Table, as_choice
+from tocsin.agent.credentials import as_login_name, existing_file, find_password
 from tocsin.agent.spans import format_duration, parse_duration
 from tocsin.kernels.errors import InputError
 
 PROTOCOLS = ("auto", "5", "3.1.1")
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 _EXAMPLE = '"mqtt://192.168.1.10:1883"'
-_LONGEST_NAME = 256
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def read_broker(table: Table) -> BrokerSettings:
     table.require("url", _EXAMPLE)
     address = table.read("url", _as_url, None)
     host, port, tls, rest = address or (usual.host, usual.port, usual.tls, usual.path)
-    files = {key: _existing_file(table, key) for key in ("ca_file", "cert_file", "key_file")}
+    files = {key: existing_file(table, key) for key in ("ca_file", "cert_file", "key_file")}
     for key, path in files.items():
         if path and address and not tls:
             table.complain(
@@ -64,11 +63,11 @@ def read_broker(table: Table) -> BrokerSettings:
         host,
         port,
         tls,
-        username=table.read("username", _as_name, None),
-        password_file=_password_file(table),
+        username=table.read("username", as_login_name, None),
+        password_file=find_password(table),
         protocol=table.read("protocol", lambda value: as_choice(str(value), PROTOCOLS), "auto"),
         keepalive=round(duration_within(table, "keepalive", 2, 3600) or usual.keepalive),
-        client_id=table.read("client_id", _as_name, None),
+        client_id=table.read("client_id", as_login_name, None),
         reconnect_spread=duration_within(table, "reconnect_spread", 0.01, 3600)
         or usual.reconnect_spread,
         path=rest,
@@ -115,45 +114,3 @@ def _as_url(value: object) -> tuple[str, int, bool, str | None]:
     if parts.path.strip("/") or parts.query or parts.fragment:
         raise InputError(f"must end after the port, as in {_EXAMPLE}")
     return host, port, tls, None
-
-
-def _as_name(value: object) -> str:
-    text = as_text(value)
-    if not 0 < len(text) <= _LONGEST_NAME or not text.isprintable():
-        raise InputError(f"must be 1 to {_LONGEST_NAME} printable characters")
-    return text
-
-
-def _existing_file(table: Table, key: str) -> Path | None:
-    path = table.path(key, None)
-    try:
-        if path:
-            path.stat()
-    except PermissionError:
-        pass  # the service may be allowed what the person checking the config is not
-    except OSError as error:
-        # A password put here by mistake must not reach the log.
-        named = "the file" if key == "password_file" else path
-        table.complain(key, f"cannot open {named}: {error.strerror}; correct the path")
-    return path
-
-
-def _password_file(table: Table) -> Path | None:
-    if "password" in table.values and table.has("password"):
-        table.complain(
-            "password",
-            "cannot stand in the config; put it alone in a file, "
-            'and write password_file = "/etc/tocsin/password"',
-        )
-    path = _existing_file(table, "password_file")
-    credential = table.read("password_credential", _as_name, None)
-    if path or credential:
-        table.require("username", '"gateway"')
-    if credential is None:
-        return path
-    if path:
-        table.complain("password_credential", "conflicts with password_file; remove one of them")
-    if "/" in credential:
-        table.complain("password_credential", 'must be a bare name, such as "tocsin.password"')
-    # Outside the service, as under `tocsin check`, look where systemd would have found it.
-    return Path(os.environ.get("CREDENTIALS_DIRECTORY", "/etc/credstore"), credential)

@@ -1,18 +1,18 @@
 """A paho client with its TLS and login set up from the settings."""
 
-import codecs
 import ssl
 from pathlib import Path
 
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
+from tocsin.agent.credentials import read_password, unreadable
 from tocsin.agent.mqtt.broker import BrokerSettings
 from tocsin.agent.mqtt.failures import LinkError
 from tocsin.agent.mqtt.payloads import LARGEST_INBOUND
+from tocsin.kernels.errors import InputError
 
 LARGEST_PACKET = 2 * LARGEST_INBOUND + 1024  # room for the longest topic too
-_LONGEST_PASSWORD = 65535
 
 
 class _BoundedClient(paho.Client):
@@ -47,13 +47,9 @@ def make_client(broker: BrokerSettings, client_id: str, version: str) -> paho.Cl
 
 def _read_password(path: Path) -> bytes:
     try:
-        with path.open("rb") as file:
-            password = file.read(_LONGEST_PASSWORD + 1)
-    except OSError as error:
-        raise _unusable(path, error, "the password") from None
-    if len(password) > _LONGEST_PASSWORD:
-        raise LinkError("file", f"{path} is too long for a password; it must hold nothing else")
-    return password.removeprefix(codecs.BOM_UTF8).rstrip(b"\r\n")
+        return read_password(path)
+    except InputError as error:
+        raise LinkError("file", str(error)) from None
 
 
 def _tls_context(broker: BrokerSettings) -> ssl.SSLContext:
@@ -79,5 +75,4 @@ def _tls_context(broker: BrokerSettings) -> ssl.SSLContext:
 def _unusable(path: object, error: OSError, content: str) -> LinkError:
     if isinstance(error, ssl.SSLError):
         return LinkError("file", f"{path} must hold {content}")
-    fix = f"the user that runs Tocsin needs {content} from there"
-    return LinkError("file", f"cannot read {path}: {error.strerror}; {fix}")
+    return LinkError("file", unreadable(path, error, content))

@@ -5,6 +5,7 @@ import struct
 from dataclasses import dataclass
 
 from tocsin.agent.config_table import Table, as_list, as_number
+from tocsin.agent.singles import single_of
 from tocsin.agent.sources.contract import Channel
 from tocsin.kernels.errors import InputError
 
@@ -35,7 +36,7 @@ class Bits:
         number = word >> self.shift & ((1 << self.count) - 1)
         if self.floating:
             data = number.to_bytes(self.count // 8)
-            return _single(data) if self.count == 32 else float(struct.unpack(">d", data)[0])
+            return single_of(data) if self.count == 32 else float(struct.unpack(">d", data)[0])
         return number - (1 << self.count) if self.signed and number >> self.count - 1 else number
 
     def holds(self, number: float) -> bool:
@@ -50,13 +51,6 @@ class Bits:
         if pattern and marker % 1 == 0 and -(1 << self.count - 1) <= marker < 1 << self.count:
             return self.of(int(marker) << self.shift)
         return marker if self.holds(marker) else None
-
-
-def _single(data: bytes) -> float:
-    """A float32 as its device means it: 230.1, and not 230.100006."""
-    exact: float = struct.unpack(">f", data)[0]
-    short = float(f"{exact:.7g}")
-    return short if abs(short) < 3.4e38 and struct.pack(">f", short) == data else exact
 
 
 @dataclass(frozen=True, slots=True)

@@ -69,6 +69,7 @@ def _overview(config: Config) -> Iterator[str]:
     used = candidates(patterns, config.sources)
     yield from (f"no monitor uses source {name}" for name in config.sources if name not in used)
     yield f"events go to {config.mqtt.broker.url if config.mqtt else 'standard output'}"
+    yield from (f"[{name}] is on" for name in config.outputs)
 
 
 def _try_broker(config: Config) -> Outcome:

@@ -3,9 +3,9 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tocsin.agent.config.document import Document
 from tocsin.agent.config.formulas import check_formulas
@@ -14,10 +14,14 @@ from tocsin.agent.config.text import read_text
 from tocsin.agent.config_table import Keys, Mistake, Table, as_text
 from tocsin.agent.monitor.settings import MonitorSettings, read_monitor
 from tocsin.agent.mqtt.settings import MqttSettings, read_mqtt
+from tocsin.agent.outputs.registry import read_outputs
 from tocsin.agent.printable import printable
 from tocsin.agent.sampling.demand import Demand, check_demand
 from tocsin.agent.sources.registry import SourceSettings, read_source
 from tocsin.kernels.errors import InputError
+
+if TYPE_CHECKING:
+    from tocsin.agent.outputs.contract import OutputSettings
 
 DEFAULT_STATE_DIR = Path("/var/lib/tocsin")
 MAX_SECTIONS = 64
@@ -42,6 +46,7 @@ class Config:
     monitors: Mapping[str, MonitorSettings]
     recorded: Mapping[str, int]
     written: Mapping[str, dict[str, Any]]
+    outputs: Mapping[str, "OutputSettings"] = field(default_factory=dict)
     # Once there is a monitor for each device: the config as it was loaded, and the sources that
     # look for more.
     origin: "Config | None" = None
@@ -86,6 +91,7 @@ def _read(path: Path, root: Table, runnable: bool) -> Config:
     name = device.read("name", _as_name, os.uname().nodename or "tocsin")
     state_dir = device.path("state_dir", DEFAULT_STATE_DIR)
     mqtt = read_mqtt(root.table("mqtt")) if root.has("mqtt") else None
+    outputs = read_outputs(root)
     read = {name: read_source(table) for name, table in _sections(root, "source", ".*").items()}
     sources = {name: source for name, source in read.items() if source is not None}
     tables = _sections(root, "monitor", "")
@@ -97,12 +103,13 @@ def _read(path: Path, root: Table, runnable: bool) -> Config:
             for message in check_demand(Demand(monitor.inputs, monitor.every), sources):
                 if message not in made:
                     tables[monitor.name].complain("channels", message)
-    _check_client_ids([root.table("mqtt"), *map(root.table("source").table, read)])
+    clients = [*map(root.table, ["mqtt", *outputs]), *map(root.table("source").table, read)]
+    _check_client_ids(clients)
     for kind, found in (("source", read), ("monitor", tables)):
         if runnable and not found:
             root.complain(kind, f"is missing; add a [{kind}.NAME] section, as `tocsin init` does")
     written = {name: table.values for name, table in tables.items()}
-    return Config(path, name, state_dir, mqtt, sources, monitors, recorded, written)
+    return Config(path, name, state_dir, mqtt, sources, monitors, recorded, written, outputs)
 
 
 def _check_client_ids(tables: list[Table]) -> None:

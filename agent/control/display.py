@@ -50,11 +50,20 @@ def _gateway(status: dict[str, Any]) -> Iterator[Text]:
         yield _line("config: ", "the last reload was refused", _BAD, "; see `tocsin check`")
     if (link := status["mqtt"]) is None:
         yield _line("broker: none; events go to standard output")
-        return
-    state = ("connected", _GOOD) if link["connected"] else ("NOT CONNECTED", _BAD)
-    counts = f"; {link['delivered']:,} events delivered, {link['backlog']:,} waiting"
-    counts += f", {link['shed']:,} shed" if link["shed"] else ""
-    yield _line(f"broker {link['url']}: ", *state, counts)
+    else:
+        yield from _link("broker", link)
+    for name, output in status.get("outputs", {}).items():
+        yield from _link(name, output)
+
+
+def _link(name: str, link: dict[str, Any]) -> Iterator[Text]:
+    if "connected" in link:
+        state = ("connected", _GOOD) if link["connected"] else ("NOT CONNECTED", _BAD)
+        counts = f"; {link['delivered']:,} events delivered, {link['backlog']:,} waiting"
+        counts += f", {link['shed']:,} shed" if link["shed"] else ""
+    else:
+        state, counts = ("FAILING", _BAD) if link["problem"] else ("ok", _GOOD), ""
+    yield _line(f"{name} {link['url']}: ", *state, counts)
     if link["problem"]:
         yield _line("  ", link["problem"], _DOUBTFUL)
 

@@ -18,6 +18,7 @@ from tocsin.agent.daemon.footprint import release_memory
 from tocsin.agent.daemon.notify import Notifier
 from tocsin.agent.daemon.orders import find_runner, obey, read_order
 from tocsin.agent.daemon.outlet import Outlet, open_outlet
+from tocsin.agent.daemon.outputs import Outputs
 from tocsin.agent.daemon.report import headline, history, report
 from tocsin.agent.daemon.runner import Runner
 from tocsin.agent.daemon.vetting import vet_monitor
@@ -48,6 +49,7 @@ class Daemon:
         self._loop = Loop()
         self._notifier = Notifier()
         self._sampler = Sampler(self._loop.wake)
+        self._outputs = Outputs()
         self._runners: dict[str, Runner] = {}
         self._fitting: Fitting | None = None
         self._commands: deque[Command] = deque()
@@ -69,6 +71,8 @@ class Daemon:
             runners = {name: Runner(config, name, self._publish) for name in config.monitors}
             self._outlet = self._open_outlet(config)
             stack.callback(lambda: self._outlet.stop())
+            stack.callback(self._outputs.stop)
+            self._outputs.configure(config)
             stack.enter_context(closing(ControlServer(config.state_dir, self._loop, self._answer)))
             stack.callback(self._stop_work)
             self._switch_to(config, runners)
@@ -101,7 +105,7 @@ class Daemon:
             self._loop.wait(min(sampler.timeout(), self._chores_due - now))
 
     def _delivered(self) -> bool:
-        if self._outlet.drained:
+        if self._outlet.drained and self._outputs.drained:
             return True
         if not self._lingering:
             self._lingering = True
@@ -150,24 +154,28 @@ class Daemon:
             )
 
     def _do_chores(self, now: float) -> None:
-        phases, units = [], self._sampler.units()
+        phases, states, units = [], {}, self._sampler.units()
         for name, runner in self._runners.items():
             state = runner.tend(units)
             phases.append(runner.phase(state))
             if state is not None:
                 self._outlet.update(name, state)
+            if self._outputs:
+                states[name] = (state or {}) | {"phase": phases[-1]}
+        if self._outputs:
+            self._outputs.update(states, self._sampler.health(), self._outlet.status())
         self._notifier.status(headline(phases))
-        if self._outlet.alive() and self._sampler.progressing:
+        if self._outlet.alive() and self._outputs.alive() and self._sampler.progressing:
             self._notifier.alive()
         readings_every = self._config.mqtt and self._config.mqtt.readings_every
         brisk = "learning" in phases or readings_every or not phases
-        pause = _BRISK_CHORES if brisk else _QUIET_CHORES
+        pause = min(_BRISK_CHORES if brisk else _QUIET_CHORES, self._outputs.every)
         self._chores_due = now + min(pause, self._notifier.watchdog / 4 or pause)
 
     def _publish(self, events: list[Event]) -> bool:
         if events:
             self._chores_due = min(self._chores_due, time.monotonic() + _STATE_DELAY)
-        return self._outlet.publish(events)
+        return self._outlet.publish(events) & self._outputs.publish(events)
 
     def _open_outlet(self, config: Config) -> Outlet:
         def on_command(command: Command) -> None:
@@ -190,6 +198,7 @@ class Daemon:
             return report(self._config, self._runners, self._sampler, self._outlet) | {
                 "uptime": round(time.monotonic() - self._started, 1),
                 "reload_problem": self._reload_problem,
+                "outputs": self._outputs.status(),
             }
         if request.get("command") == "learnt":
             going = {name: each.learnt() for name, each in self._runners.items() if each.pipeline}
@@ -217,9 +226,11 @@ class Daemon:
                 name: going.get(name) or Runner(config, name, self._publish)
                 for name in config.monitors
             }
+            self._outputs.configure(config)
             if config.mqtt != self._config.mqtt:
                 self._replace_outlet(config)
         except InputError as error:
+            self._outputs.configure(self._config)
             self._reload_problem = str(error)
             for line in [*str(error).splitlines(), "not reloaded; the old config runs on"]:
                 log.error("%s", line)

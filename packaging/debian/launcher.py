@@ -5,9 +5,11 @@ import os
 import sys
 
 BUNDLED = "/usr/lib/tocsin"
+# Extras that Debian lacks, with the newer libraries that they need.
+ADDED = "/usr/local/lib/tocsin"
 
 if __name__ == "__main__":
-    sys.path.insert(0, BUNDLED)
+    sys.path[:0] = BUNDLED, ADDED
     # For the children that learn, and read DBC files.
     os.environ["PYTHONPATH"] = ":".join(filter(None, [BUNDLED, os.environ.get("PYTHONPATH")]))
 

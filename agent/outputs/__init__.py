@@ -1,0 +1,1 @@
+"""Where the daemon's findings go, beside its own MQTT topics."""

@@ -78,6 +78,8 @@ def run(options: argparse.Namespace) -> int:
     overrides = _read_overrides(options)
     _check_report_path(options)
     recorded = read_recorded(options.file)
+    if recorded and (shortfall := recorded.shortfall()):
+        _note(shortfall)
     if recorded and not (overrides or options.config or options.channels):
         return show_recorded(recorded, options)
     if recorded:

@@ -134,6 +134,9 @@ class Runner:
         if self.file.problem:
             message = f"cannot save its state: {self.file.problem}"
             state["warnings"].append({"code": "unsaved", "message": message})
+        if self._recorder and self._recorder.problem:
+            message = f"cannot write the rows around an alarm: {self._recorder.problem}"
+            state["warnings"].append({"code": "unrecorded", "message": message})
         return state
 
     def learnt(self) -> dict[str, Any]:
@@ -280,8 +283,6 @@ class Runner:
         clock = {"clock_synced": clock_synced(), "boot_id": boot_id()}
         events = [event | clock for event in events]
         self._unsafe = self._unsafe[-_MOST_UNSAFE_EVENTS:] + events
-        if self._recorder:
-            self._recorder.note(events)
         if self.pipeline and (always_save or self._save_schedule.urgent(events)):
             self._save_around(self.pipeline, events)
         elif self._publish(events):
@@ -296,8 +297,11 @@ class Runner:
         staged = self.file.stage(
             Snapshot(self._salt, columns, monitor, self._position, self._unsafe, self._written)
         )
-        if staged and self._recorder:
-            self._recorder.keep_state(self.file.draft)
+        # Only now, so that a kill leaves no file of an alarm that is in no history.
+        if self._recorder:
+            self._recorder.note(events)
+            if staged:
+                self._recorder.keep_state(self.file.draft)
         if safe := self._publish(events):
             self._unsafe = []
         saved = staged and self.file.commit(handed_on=safe)

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from tocsin.agent.events import Event
 from tocsin.agent.rate_limit import RateLimit
+from tocsin.agent.storage.folder import RETRY_SECONDS
 
 ROUTINE_SECONDS = 3600.0
 # A large state is saved less often, to keep routine saves within so many bytes a day.
 _DAILY_BYTES, _SELDOMEST = 3e6, 86400.0
-_RETRY_SECONDS = 30.0
 _LEARNING_STEPS = 10
 # No budget bounds these: a loose wire can give one every few rows.
 _CHATTER = frozenset({"sensor_fault", "sensor_ok", "limit_exceeded", "limit_ok"})
@@ -33,7 +33,7 @@ class SaveSchedule:
         self._rows = rows
         self._step = math.floor(progress * _LEARNING_STEPS)
         self._owed = not succeeded
-        self._due = time.monotonic() + (routine_seconds(size) if succeeded else _RETRY_SECONDS)
+        self._due = time.monotonic() + (routine_seconds(size) if succeeded else RETRY_SECONDS)
         self._cost = max((size - _SMALL_BYTES) / _BYTES_A_TURN, 1)
         self._failed = not succeeded
 

@@ -9,6 +9,9 @@ from pathlib import Path
 
 from tocsin.kernels.errors import InputError
 
+# After a write has failed, as on a full disk, it is tried again so often.
+RETRY_SECONDS = 30.0
+
 log = logging.getLogger(__name__)
 
 

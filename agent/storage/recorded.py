@@ -23,6 +23,17 @@ class Recorded:
     def alarms(self) -> list[Event]:
         return [event for event in self.events if event["event"] in ALARMS]
 
+    def shortfall(self) -> str | None:
+        """A sentence if the file has lost rows, as to a power cut or an unfinished copy."""
+        try:
+            with self.path.open("rb") as file:
+                count = max(sum(line.endswith(b"\n") for line in file) - 1, 0)
+        except OSError as error:
+            return f"{self.path} cannot be read ({error.strerror}); the alarms are those beside it"
+        if count >= len(self.rows):
+            return None
+        return f"{self.path} is cut short: it holds {count:,} of its {len(self.rows):,} rows"
+
     @property
     def state(self) -> Path:
         return self.path.with_suffix(".state")

@@ -16,7 +16,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tocsin.agent.events import ALARMS, Event, format_time, to_json
+from tocsin.agent.rate_limit import RateLimit
 from tocsin.agent.rows import Block
+from tocsin.agent.storage.folder import RETRY_SECONDS
 
 FILES_KEPT = 20
 MAX_VALUES = 100_000
@@ -25,6 +27,8 @@ FORMAT = 1
 NAME = re.compile(r"[0-9]{6}-row-[0-9]+\.csv")
 
 _MOST_EVENTS = 100
+# The files that wait in memory while the disk is full.
+_MOST_OWED = 3
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +45,10 @@ class _Window:
 
 
 class Recorder:
-    """Keeps `before` rows ahead of an alarm, and a quarter as many after it."""
+    """Keeps `before` rows ahead of an alarm, and a quarter as many after it.
+
+    `problem` says why a file could not be written, until it has been.
+    """
 
     def __init__(self, folder: Path, columns: Sequence[str], before: int) -> None:
         self._folder = folder
@@ -53,6 +60,10 @@ class Recorder:
         self._end = 0
         self._windows: list[_Window] = []
         self._covered = -1
+        self.problem: str | None = None
+        # The rows and the JSON of each file that is still to be written.
+        self._owed: dict[Path, tuple[Block, str]] = {}
+        self._retries = RateLimit(1, 1 / RETRY_SECONDS)
 
     def add(self, block: Block, first_sample: int) -> None:
         """Takes rows before the monitor does, so that an alarm among them finds them here."""
@@ -98,7 +109,8 @@ class Recorder:
         if not self._before or sample <= self._covered:
             return
         self._covered = sample + self._after
-        last = max([*self._files(), *(window.path.name for window in self._windows)], default=None)
+        coming = [*self._owed, *(window.path for window in self._windows)]
+        last = max([*self._files(), *(path.name for path in coming)], default=None)
         number = int(last[:6]) + 1 if last else 1
         self._windows.append(_Window(sample, self._folder / f"{number:06}-row-{sample}.csv"))
 
@@ -108,6 +120,8 @@ class Recorder:
         for window in self._windows:
             if final or not window.written:
                 self._write(window)
+        if self._owed and (final or self._retries.admits()):
+            self._store()
 
     def _finish_windows(self) -> None:
         while self._windows and self._windows[0].sample + self._after < self._end:
@@ -141,32 +155,44 @@ class Recorder:
         alarm = window.sample - first
         rows = range(max(alarm - self._before, 0), min(alarm + self._after + 1, len(self._times)))
         # After a break in the rows, an earlier file still has the alarm.
-        if not rows or (alarm < 0 and window.path.exists()):
+        if not rows or (alarm < 0 and (window.path in self._owed or window.path.exists())):
             return
         span = [first + rows.start, first + rows.stop]
         beside = to_json({"format": FORMAT, "rows": span, "events": window.events})
+        held = Block(len(self._columns), self._values, self._times)
+        self._owed[window.path] = held.rows(rows.start, rows.stop), beside
+        self._owed = dict(sorted(self._owed.items())[-_MOST_OWED:])
+        self._store()
+
+    def _store(self) -> None:
         draft = self._folder / "draft"
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
-            self._write_rows(draft, rows)
-            draft.replace(window.path)
-            draft.write_text(beside + "\n", encoding="utf-8", errors="replace")
-            draft.replace(window.path.with_suffix(".json"))
+            for path, (rows, beside) in list(self._owed.items()):
+                self._write_rows(draft, rows)
+                draft.replace(path)
+                draft.write_text(beside + "\n", encoding="utf-8", errors="replace")
+                draft.replace(path.with_suffix(".json"))
+                del self._owed[path]
             for old in self._files()[:-FILES_KEPT]:
                 for ending in (".state", ".json", ".csv"):
                     (self._folder / old).with_suffix(ending).unlink(missing_ok=True)
         except OSError as error:
-            log.warning("%s: cannot record the alarm (%s)", window.path, error.strerror)
+            if self.problem != error.strerror:
+                log.warning("%s: cannot record the alarm (%s)", self._folder, error.strerror)
+            self.problem = error.strerror
             with suppress(OSError):
                 draft.unlink()
+        else:
+            self.problem = None
 
-    def _write_rows(self, path: Path, rows: range) -> None:
-        width = len(self._columns)
-        start = 1 if math.isnan(self._times[rows[0]]) else 0
+    def _write_rows(self, path: Path, rows: Block) -> None:
+        assert rows.times
+        start = 1 if math.isnan(rows.times[0]) else 0
         with path.open("w", encoding="utf-8", newline="") as file:
             csv.writer(file, lineterminator="\n").writerow(["time", *self._columns][start:])
             # The alarm waits for this, and numbers need none of `csv`'s quoting.
-            cells = map(repr, self._values[rows.start * width : rows.stop * width])
-            times = (format_time(time) or "" for time in self._times[rows.start : rows.stop])
-            columns = [times, *[cells] * width][start:]
+            cells = map(repr, rows.values)
+            times = (format_time(time) or "" for time in rows.times)
+            columns = [times, *[cells] * rows.width][start:]
             file.writelines(f"{line}\n" for line in map(",".join, zip(*columns, strict=True)))

@@ -136,6 +136,8 @@ class StateFile:
         """Quick, and proof against a kill. Only `commit` waits for the card."""
         data = encode(snapshot)
         try:
+            # A disk that was full at the first start has no folder yet.
+            self.draft.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
             self.draft.write_bytes(data)
         except OSError as error:
             return self._give_up(error)

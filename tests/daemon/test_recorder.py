@@ -160,3 +160,49 @@ def test_files_of_format_1_give_their_alarm_and_band(tmp_path, capsys):
     assert "row 1701  pump  RAISED" in capsys.readouterr().out
     [[chart]] = Page(tmp_path / "page.html").close_ups.values()
     assert chart.points("band")[1] == pytest.approx(32, abs=2)
+
+
+KILL_BEFORE_SAVING = """
+import os
+from tocsin.agent.storage.state import StateFile
+stage = StateFile.stage
+def die_or_stage(self, snapshot):
+    if any(event["event"] == "raised" for event in snapshot.events):
+        os.kill(os.getpid(), 9)
+    return stage(self, snapshot)
+StateFile.stage = die_or_stage
+"""
+
+
+def test_a_kill_before_an_alarm_is_saved_leaves_no_file_of_it(played):
+    assert played.start(KILL_BEFORE_SAVING).wait() == -signal.SIGKILL
+    assert not list(played.state_dir.glob("alarms/*/*"))
+    assert played.run() == 0
+    names = sorted(path.stem for path in played.state_dir.glob("alarms/pump/*.csv"))
+    assert names == [f"{n:06}-row-{e['sample']}" for n, e in enumerate(played.events("raised"), 1)]
+
+
+@pytest.mark.parametrize("kept", [0, 0.5, 0.9999])
+def test_a_file_that_is_cut_short_gets_a_note(tmp_path, capsys, kept):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures/recorder-1", tmp_path / "copy")
+    rows = tmp_path / "copy/000002-row-1701.csv"
+    assert main(["replay", str(rows)]) == 0
+    assert capsys.readouterr().err == ""
+    rows.write_bytes(rows.read_bytes()[: int(kept * rows.stat().st_size)])
+    assert main(["replay", str(rows)]) == 0
+    assert re.search(r"is cut short: it holds \d+ of its 976 rows", capsys.readouterr().err)
+
+
+def test_a_file_that_found_no_room_is_written_once_there_is_some(tmp_path):
+    recorder = Recorder(tmp_path / "alarms", COLUMNS, 8)
+    (tmp_path / "alarms").touch()
+    play(recorder, 500, 10, {100, 200})
+    assert recorder.problem
+    (tmp_path / "alarms").unlink()
+    recorder.flush()
+    found = {path.name: rows_in(path) for path in tmp_path.glob("alarms/*.csv")}
+    assert found == {
+        "000001-row-100.csv": list(range(92, 103)),
+        "000002-row-200.csv": list(range(192, 203)),
+    }
+    assert recorder.problem is None

@@ -6,20 +6,26 @@ from array import array
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from datetime import datetime, timedelta, tzinfo
+from datetime import timedelta, tzinfo
 
 from tocsin.agent.events import format_time
 from tocsin.agent.recordings.dates import DAY
+from tocsin.agent.recordings.daylight_saving import (
+    HOUR,
+    as_datetime,
+    is_change_night,
+    offset_at,
+    shift_at,
+    zone_changing_at,
+)
 from tocsin.agent.recordings.notes import Notes
 from tocsin.agent.recordings.options import how_to_set
 from tocsin.agent.recordings.timing import Timing
 from tocsin.agent.rows import Block
 from tocsin.kernels.text.lines import next_jump
 
-HOUR = 3600.0
 # Zones change their offset only on a quarter of an hour.
 _QUARTER = 900
-_EPOCH = datetime(1970, 1, 1)
 # A fall of fewer steps than this is rows out of order, not a clock that was set.
 _DISORDER_STEPS = 5
 # A clock that was never set starts in 1970 or 2000.
@@ -48,7 +54,7 @@ class Localiser:
         return moment
 
     def _offsets_at(self, wall: float) -> tuple[float, float]:
-        local = _as_datetime(wall)
+        local = as_datetime(wall)
         first, second = (self._zone.utcoffset(local.replace(fold=fold)) for fold in (0, 1))
         return (first or timedelta()).total_seconds(), (second or timedelta()).total_seconds()
 
@@ -59,7 +65,7 @@ class Ticker:
     def __init__(self, timing: Timing, notes: Notes) -> None:
         self._timing = timing
         self._notes = notes
-        self._wall = timing.dated and not timing.universal and timing.zone is None
+        self._wall = timing.dated and not timing.universal
         self._recent = array("d")
         self._offset = 0.0
         # The latest ordinary step forwards.
@@ -96,11 +102,6 @@ class Ticker:
             self._offset += DAY
         elif shift := self._daylight_shift(before, step):
             self._offset -= shift
-            self._notes.say(
-                f"the clock moves by an hour after {_show(before)}, as for daylight saving; "
-                "durations allow for it; for true times give "
-                f"{how_to_set('timezone', 'Europe/Berlin')}"
-            )
         elif step > UNSET_LEAP and self._timing.dated and 0 < self._step <= DAY:
             self._offset = self._highest + self._step - after
             self._notes.say(
@@ -122,18 +123,30 @@ class Ticker:
             self._step = step
 
     def _daylight_shift(self, before: float, step: float) -> float:
+        """What durations are to leave out of this step."""
         if not self._wall or not 0 < self._step <= HOUR:
             return 0.0
         shift = HOUR if step > self._step else -HOUR
         if abs(step - self._step - shift) > min(self._step + 1, _QUARTER):
             return 0.0
-        return shift if is_change_night(before + self._step) else 0.0
-
-
-def is_change_night(wall: float) -> bool:
-    """Clocks are changed in spring and autumn, in the small hours of a Sunday."""
-    moment = _as_datetime(wall + HOUR)
-    return moment.weekday() == 6 and moment.hour <= 5 and moment.month in (3, 4, 9, 10, 11)
+        zone = self._timing.zone
+        if zone and zone.utcoffset(None) is not None:
+            return 0.0  # a clock that keeps one offset all year
+        wall = before + (offset_at(before, zone) if zone else 0.0)
+        if not is_change_night(wall + self._step, shift):
+            return 0.0
+        # The middle of the hour that is skipped or repeated.
+        middle = wall + self._step + shift / 2
+        example = zone_changing_at(middle, shift)
+        advice = "give the logger's zone with --timezone"
+        if example:
+            advice = f"give the logger's zone, such as {how_to_set('timezone', example)}"
+        moves = f"the clock moves by an hour after {_show(wall)}, as for daylight saving"
+        if zone is None:
+            self._notes.say(f"{moves}; durations allow for it; for true times {advice}")
+        elif not any(shift_at(middle + hours * HOUR, zone) for hours in range(-2, 3)):
+            self._notes.say(f"{moves}, but not in {zone}; unless rows are missing, {advice}")
+        return 0.0 if zone else shift
 
 
 def localised(blocks: Iterable[Block], zone: tzinfo) -> Iterator[Block]:
@@ -150,10 +163,6 @@ def evenly_timed(blocks: Iterable[Block], every: float) -> Iterator[Block]:
         rows = range(first, first + len(block))
         first = rows.stop
         yield replace(block, ticks=array("d", [row * every for row in rows]))
-
-
-def _as_datetime(wall: float) -> datetime:
-    return _EPOCH + timedelta(seconds=min(max(wall, -1e10), 1e10))
 
 
 def _show(time: float) -> str:

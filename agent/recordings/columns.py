@@ -24,6 +24,8 @@ _ENOUGH_CELLS = 200
 _FEW_WORDS = 5
 # So many steps of one are no coincidence.
 _LONG_COUNT = 20
+# No sensor reads to so many digits, but a meter's or a modem's number has them.
+_CODE_DIGITS = 13
 _NEARLY_NUMBER = re.compile(r"\d[.:]\d|^\W*\d+\W*$")
 _TIMELY = f"{vocabulary.ELAPSED}|{vocabulary.HINTS_AT_TIME}"
 _INFLUX_COLUMNS = ("result", "table", "_start", "_stop")
@@ -100,7 +102,8 @@ def _find_keys(
         keys += qualifiers
     aliases = [at for at in keys if is_called(vocabulary.ALIAS, columns.names[at])]
     columns.qualifiers = [*qualifiers, *aliases]
-    columns.keys = sorted({*keys, *finder.shown_by_readings(keys, notes)})
+    keys += finder.shown_by_readings([*keys, *finder.units(keys)], notes)
+    columns.keys = sorted({*keys, *finder.units(keys)})
     return named
 
 
@@ -143,8 +146,11 @@ def _why_not(grid: Grid, index: int, cells: list[str], ahead_of_time: bool) -> s
         return None
     if _counts_rows(grid.layout.names, index, list(map(int, whole)), ahead_of_time):
         return COUNTER
+    few = len(set(cells)) <= _FEW_WORDS
+    if few and 2 * len(set(cells)) <= len(cells) and min(map(len, whole)) >= _CODE_DIGITS:
+        return LABEL
     # Id is also a motor's direct-axis current, which unlike a label keeps changing.
-    settled = len(set(cells)) <= _FEW_WORDS or not is_called("id", name)
+    settled = few or not is_called("id", name)
     return LABEL if settled and is_called(vocabulary.LABEL, name) else None
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from tocsin.agent.recordings.layout import Layout
-from tocsin.agent.recordings.records import Record, Splitter
+from tocsin.agent.recordings.records import Record, Splitter, tidy_cell
 from tocsin.agent.recordings.text import PIECE_BYTES, Text
 from tocsin.kernels.text.lines import changing_cells
 
@@ -56,4 +56,4 @@ class Grid:
         for chunk in self.chunks():
             whole = chunk if chunk.endswith(b"\n") else chunk + b"\n"
             found = changing_cells(whole, self.splitter.separator, list(columns))
-            yield [[cell.decode(errors="replace") for cell in cells] for cells in found]
+            yield [list(filter(None, map(tidy_cell, cells))) for cells in found]

@@ -65,7 +65,7 @@ def column_names(
     if lower and worded and _repeats(names) and lower.text[:1].isspace():
         rests = _other_halves(lower, header, names, separator)
         names = [f"{name} {rest}" for name, rest in zip(names, rests, strict=True)]
-    names = [tidy_name(name) for name in names]
+    names = [tidy_name(name) for name in _unnumbered(names, header, preamble, profile)]
     while names and not names[-1]:
         names.pop()
     return names
@@ -89,6 +89,21 @@ def distinct(names: Sequence[str]) -> list[str]:
         found.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
         taken.add(found[-1])
     return found
+
+
+def _unnumbered(
+    names: list[str], header: Record, preamble: list[Record], profile: list[Kind]
+) -> list[str]:
+    """A header that only numbers the channels leaves their names to the last row of words."""
+    times = [at for at, kind in enumerate(profile) if kind in TIMES]
+    places = [at for at in range(max(times, default=0) + 1, len(names)) if names[at]]
+    if not places or not all(names[at].isdecimal() for at in places):
+        return names
+    for row in reversed([row for row in preamble if row.line > header.line]):
+        cells = [row.cell(at) for at in places]
+        if all(kind_of(cell) is Kind.TEXT and not UNIT.fullmatch(cell) for cell in cells):
+            return [row.cell(at) if at in places else name for at, name in enumerate(names)]
+    return names
 
 
 def _repeats(names: list[str]) -> bool:

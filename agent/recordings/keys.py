@@ -10,15 +10,16 @@ from tocsin.agent.recordings.grid import Grid
 from tocsin.agent.recordings.interleaving import readings_in, share_explained
 from tocsin.agent.recordings.kinds import is_numeric
 from tocsin.agent.recordings.notes import Notes, quote
-from tocsin.agent.recordings.numbers import PLAIN
+from tocsin.agent.recordings.numbers import MISSING, PLAIN
 from tocsin.agent.recordings.options import how_to_set
+from tocsin.agent.recordings.records import Record
 from tocsin.agent.recordings.timing import Timing
 from tocsin.agent.recordings.vocabulary import is_called
 
 _ENOUGH_RUNS = 20
 # The id of a message does not come back so often.
 _REGULAR = 5
-_NEVER = f"{vocabulary.READING}|units?.*|{vocabulary.QUALITY}"
+_NEVER = f"{vocabulary.READING}|units?.*|{vocabulary.UNIT_COLUMN}|{vocabulary.QUALITY}"
 # So many columns are enough to judge by, and keep a very wide table quick to open.
 _COLUMNS_TRIED = 16
 
@@ -48,6 +49,23 @@ class KeyFinder:
         ):
             return []
         return [at for at in self._cells if is_called(vocabulary.QUALIFIER, self._names[at])]
+
+    def units(self, keys: list[int]) -> list[int]:
+        """The columns of units that change within a series, as no channel has two units."""
+        found = []
+        for index in self._cells:
+            if is_called(vocabulary.UNIT_COLUMN, self._names[index]) and index not in self._numeric:
+                rows = (r for r in (*self._layout.sample, *self._grid.spread) if self._is_data(r))
+                seen = {(tuple(map(row.cell, keys)), row.cell(index)) for row in rows}
+                series = [key for key, unit in seen if unit.lower() not in MISSING]
+                found += [index] * (len(set(series)) < len(series))
+        return found
+
+    def _is_data(self, row: Record) -> bool:
+        """Unlike a header that comes again, or a line of totals."""
+        if self._timing is None:
+            return is_numeric([row.cell(index) for index in self._numeric])
+        return self._timing.read(row.cells) is not None
 
     def shown_by_readings(self, keys: list[int], notes: Notes) -> list[int]:
         """Any other column with which the readings of what passes for one device jump about."""

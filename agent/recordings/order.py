@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 from array import array
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
-from itertools import chain, pairwise
+from itertools import accumulate, pairwise
 
 from tocsin.agent.recordings.clocks import UNSET_LEAP, localised
 from tocsin.agent.recordings.columns import Columns
@@ -22,6 +23,7 @@ from tocsin.agent.rows import Block
 _SMALL_FALL = 3600.0
 # A block that is moved leaves three joins, and a row that two blocks share adds one.
 _JOINS_A_FALL = 4
+_MOST_AT_ONE_TIME = 4096
 
 
 class WideTable:
@@ -95,28 +97,55 @@ def _sorted(
     size = HEAD + width
     with closing(Sorter(size)) as sorter:
         rows = falls = 0
-        last = array("d")
+        last, stretch = array("d"), 0
         for block in blocks:
             times = block.times or array("d")
-            falls += sum(b < a for a, b in pairwise(last + times))
+            drops = [a - b for a, b in pairwise((last or times[:1]) + times)]
+            falls += sum(drop > 0 for drop in drops)
+            stretches = list(accumulate((drop > _SMALL_FALL for drop in drops), initial=stretch))
             records = array("d", bytes(8 * size * len(block)))
             records[::size] = times
-            records[HEAD - 1 :: size] = array("d", range(rows, rows + len(block)))
+            records[1::size] = array("d", stretches[1:])
+            records[2::size] = array("d", range(rows, rows + len(block)))
             for column in range(width):
                 records[HEAD + column :: size] = block.values[column::width]
             sorter.add(records)
-            rows, last = rows + len(block), times[-1:]
+            rows, last, stretch = rows + len(block), times[-1:], stretches[-1]
         if not always:
-            numbers = chain.from_iterable(part[HEAD - 1 :: size] for part in sorter.sorted())
-            if not 0 < sum(b != a + 1 for a, b in pairwise(numbers)) <= _JOINS_A_FALL * falls:
+            numbers = array("d")
+            joins = kept = 0
+            for records in _once_each(sorter.sorted(), size):
+                numbers = numbers[-1:] + records[2::size]
+                joins += sum(b != a + 1 for a, b in pairwise(numbers))
+                kept += len(records) // size
+            if joins > _JOINS_A_FALL * falls or not (joins or kept < rows):
                 return False
             notes.say(
                 "the rows are out of order, and were sorted by time; if it was the clock that "
                 f"was set back, give {how_to_set('row_order', 'file')}"
             )
-        for records in sorter.sorted():
+        for records in _once_each(sorter.sorted(), size):
+            rows -= len(records) // size
             step = size * block_rows(width)
             for start in range(0, len(records), step):
                 part = records[start : start + step]
                 yield Block(size, part, part[::size]).columns(range(HEAD, size))
+        if rows:
+            notes.say(f"rows that come again with the same time and values count once ({rows:,})")
     return True
+
+
+def _once_each(parts: Iterable[array[float]], size: int) -> Iterator[array[float]]:
+    """Without the rows that repeat those of an earlier stretch, as where two exports overlap."""
+    time = math.nan
+    # The values of the rows at that time, each with the stretch that first had them.
+    seen: dict[bytes, float] = {}
+    for records in parts:
+        kept = array("d")
+        for start in range(0, len(records), size):
+            record = records[start : start + size]
+            if record[0] != time or len(seen) > _MOST_AT_ONE_TIME:
+                time, seen = record[0], {}
+            if seen.setdefault(record[HEAD:].tobytes(), record[1]) == record[1]:
+                kept += record
+        yield kept

@@ -81,6 +81,12 @@ class Splitter:
                     yield record
 
 
+def tidy_cell(cell: bytes) -> str:
+    """A cell that compiled code has cut out, as `Splitter` would give it."""
+    text = cell.decode(errors="replace").strip(_PADDING)
+    return text[2:-1].strip(_PADDING) if text.startswith('="') and text.endswith('"') else text
+
+
 def plain_decimal(number: str) -> str:
     """Gives 1.234 a fourth decimal, so that nobody can take it for thousands."""
     return f"{number}0" if number[-4:-3] == "." and number[-3:].isdigit() else number

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime, tzinfo
 from itertools import groupby, pairwise
 
-from tocsin.agent.recordings.clocks import HOUR, is_change_night
+from tocsin.agent.recordings.daylight_saving import HOUR, is_change_night
 from tocsin.agent.rows import Block
 
 # Two rows for each second.
@@ -68,6 +68,6 @@ def _is_doubled(times: list[float]) -> bool:
 
 def _may_repeat(hour: float, zone: tzinfo | None) -> bool:
     if zone is None or abs(hour) > 1e7:
-        return is_change_night(hour * HOUR)
+        return is_change_night(hour * HOUR, -HOUR)
     early, late = (datetime.fromtimestamp(at * HOUR, zone) for at in (hour, hour + 1))
     return early.hour == late.hour

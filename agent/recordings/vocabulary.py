@@ -63,7 +63,10 @@ ROW_COUNTER = (
 )
 # These may also be meters of pulses.
 TALLY = "count|counter|cnt|step|iteration|frame|packet|.+ #"
-LABEL = r".+ id|id|serial(?: number| no)?|(?:site|station|device|sensor) (?:no|nr|number|index)"
+LABEL = (
+    ".+ id|id|serial(?: number| no)?"
+    "|(?:site|station|device|sensor|meter|account) (?:no|nr|number|index)"
+)
 
 # In a long table, one column names the series and another holds the reading.
 SERIES = (
@@ -79,6 +82,11 @@ DEVICE = (
 )
 QUALIFIER = "model|channel"
 READING = "(?:var |tag |sensor )?(?:value|val|reading)|state|payload|wert|messwert|valeur|valor"
+
+UNIT_COLUMN = (
+    "(?:units?|uom)(?: of measure(?:ment)?)?"
+    "|(?:mass)?einheit|eenheid|unités?|unidade?|unità|enhe[dt]"
+)
 
 QUALITY = ".*(?:validity|quality|flags?|checksum|status)"
 

@@ -170,3 +170,15 @@ def test_text_that_is_nearly_a_time_or_a_reading_is_owned_up_to(tmp_path):
 def test_a_hexadecimal_code_is_not_zero(tmp_path):
     found = read(tmp_path, timed("kind,flow", ["0xAB,1.5", "0xAB,2.5"]))
     assert (found.channels, found.left_out) == ({"flow": [1.5, 2.5]}, {"kind": "text"})
+
+
+@pytest.mark.parametrize("cell", ['" 2.5"', '"2.5 "', '="2.5"', "\xa02.5"])
+def test_padded_numbers_that_begin_late_are_read_like_early_ones(tmp_path, cell):
+    rows = [f"{1_772_000_000 + n},1,{cell if n >= 700 else 'n/a'}" for n in range(720)]
+    assert read(tmp_path, ["time,early,late", *rows]).channels["late"] == [None] * 700 + [2.5] * 20
+
+
+def test_a_long_number_that_stays_is_a_code_and_one_that_rises_is_a_meter(tmp_path):
+    rows = [f"2026-05-21 22:0{n},356938035643809,{10**13 + 7 * n},40000" for n in range(8)]
+    found = read(tmp_path, ["time,modem,total,limit", *rows])
+    assert (list(found.channels), found.left_out) == (["total", "limit"], {"modem": "a label"})

@@ -83,3 +83,15 @@ def test_a_place_above_rows_of_numbers_is_no_row(tmp_path):
         "2026-05-21T22:00:00Z",
         ["column6", "column7"],
     )
+
+
+@pytest.mark.parametrize("names", [["Dew point"], ["Dew point", "CO2"]])
+def test_a_header_that_numbers_the_channels_leaves_their_names_to_a_row_below(tmp_path, names):
+    def row(start, cells):
+        return ";".join([start, *cells[: len(names)]])
+
+    head = [row(";Time", ["1", "2"]), row("Serial;", ["88", "88"]), row("Site;", ["Loft", "Loft"])]
+    head += [row("Quantity;", names), row("Unit;", ["°C", "ppm"])]
+    rows = [row(f"{n + 1};2026-05-21 22:0{n}", ["7.5", "410"]) for n in range(4)]
+    channels = read(tmp_path, head + rows).channels
+    assert channels == dict(zip(names, [[7.5] * 4, [410] * 4], strict=False))

@@ -165,3 +165,26 @@ def test_memory_does_not_grow_with_a_history(tmp_path, monkeypatch):
 
     # Even four bytes a line would show.
     assert peak(40_000) < peak(8_000) + 500_000
+
+
+@pytest.mark.parametrize("heading", ["Unit", "UOM", "Einheit"])
+def test_readings_in_two_units_are_two_channels(tmp_path, heading):
+    head, times = f"time,heat,{heading}", [1_772_000_000 + 900 * n for n in range(600)]
+    both = [f"{time},{cells}" for time in times for cells in ("0.5,GJ", "139,kWh")]
+    assert read(tmp_path, [head, *both]).channels == {
+        "GJ.heat": [0.5] * 600,
+        "kWh.heat": [139] * 600,
+    }
+    in_turn = [*both[:800:2], *both[801::2]]
+    channels = read(tmp_path, [head, *in_turn]).channels
+    assert {name: set(values) for name, values in channels.items()} == {
+        "GJ.heat": {0.5, None},
+        "kWh.heat": {139, None},
+    }
+
+
+def test_a_unit_that_each_series_keeps_is_in_no_name(tmp_path):
+    cells = ("flow,3.5,l/s", "head,12,m")
+    rows = [f"{1_772_000_000 + 60 * n},{each}" for n in range(20) for each in cells]
+    head = "time,sensor,value,unit"
+    assert list(read(tmp_path, [head, *rows, head, *rows[-2:]]).channels) == ["flow", "head"]

@@ -1,5 +1,6 @@
 """Date orders, zones and daylight saving."""
 
+import re
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -159,12 +160,51 @@ def test_days_that_were_joined_out_of_order_are_sorted(tmp_path):
     assert read(tmp_path, hours(20, 17), row_order="file").channels["a"][0] == 20
 
 
-def test_days_that_overlap_keep_their_order_unless_told(tmp_path):
-    found = read(tmp_path, hours(17, 18, 17, 18))
-    assert found.channels["a"][::24] == [17, 18, 17, 18]
+def test_days_that_overlap_with_other_values_keep_their_order_unless_told(tmp_path):
+    rows = [*hours(17, 18), *(f"{row}.5" for row in hours(17, 18)[1:])]
+    found = read(tmp_path, rows)
+    assert found.channels["a"][::24] == [17, 18, 17.5, 18.5]
     assert "--row-order time" in found.notes
-    told = read(tmp_path, hours(17, 18, 17, 18), row_order="time")
-    assert told.channels["a"][::24] == [17, 17, 18, 18]
+    assert read(tmp_path, rows, row_order="time").channels["a"][:4] == [17, 17.5, 17, 17.5]
+
+
+@pytest.mark.parametrize("days", [(19, 17, 18, 17), (17, 18, 18, 19), (17, 18, 19) * 3])
+def test_rows_that_two_exports_share_count_once(tmp_path, days):
+    found = read(tmp_path, hours(*days))
+    assert found.channels["a"] == [day for day in (17, 18, 19) for _ in range(24)]
+    assert set(found.steps) == {3600}
+    assert f"count once ({24 * (len(days) - 3)})" in found.notes
+
+
+def test_rows_that_are_alike_within_one_export_all_count(tmp_path):
+    head, *rows = hours(19, 17, 19)
+    found = read(tmp_path, [head, *(row for row in rows for _ in range(2))])
+    assert found.channels["a"] == [17] * 48 + [19] * 48
+
+
+@pytest.mark.parametrize("months", [range(1, 7), range(7, 13)])
+@pytest.mark.parametrize(
+    "place", ["Europe/Lisbon", "Europe/Athens", "America/Denver", "Australia/Hobart"]
+)
+def test_the_zone_that_a_note_suggests_changes_its_clocks_then(tmp_path, place, months):
+    zone = ZoneInfo(place)
+    year = [datetime(2025, 1, 1, tzinfo=UTC) + timedelta(minutes=20 * n) for n in range(72 * 364)]
+    local = [time.astimezone(zone) for time in year if time.month in months]
+    at = next(n for n, time in enumerate(local) if time.utcoffset() != local[0].utcoffset())
+    rows = table([f"{time:%F %T}" for time in local[at - 12 : at + 12]])
+    suggested = re.search(r"--timezone (\S+)", read(tmp_path, rows).notes)[1]
+    told = read(tmp_path, rows, timezone=suggested)
+    assert (set(told.steps), told.notes) == ({1200}, "")
+
+
+def test_a_zone_whose_clocks_do_not_change_that_night_is_doubted(tmp_path):
+    rows = table([f"2025-03-09 {time}" for time in ("01:00", "01:30", "03:00", "03:30")])
+    assert "but not in Europe/Rome" in read(tmp_path, rows, timezone="Europe/Rome").notes
+
+
+def test_a_missing_hour_on_another_sunday_is_no_change_of_the_clocks(tmp_path):
+    found = read(tmp_path, table([f"2025-03-16 {time}" for time in ("01:00", "01:30", "03:00")]))
+    assert (found.steps, found.notes) == ([1800, 5400], "")
 
 
 @pytest.mark.parametrize("options", [{}, {"timezone": "Europe/Berlin"}])

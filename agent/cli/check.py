@@ -17,6 +17,7 @@ from tocsin.agent.mqtt.topics import Topics
 from tocsin.agent.printable import printable
 from tocsin.agent.sampling.demand import candidates
 from tocsin.agent.sampling.once import read_once
+from tocsin.agent.sources.window import Windowed
 from tocsin.agent.spans import parse_duration
 from tocsin.kernels.errors import InputError
 
@@ -47,6 +48,7 @@ def run(options: argparse.Namespace) -> int:
 
 def _outcomes(config: Config, options: argparse.Namespace) -> Iterator[Outcome]:
     yield True, [f"{config.path} is valid", *_overview(config)]
+    yield from _try_windows(config)
     # Without a daemon that answers, there is nothing to reload.
     with suppress(OSError, InputError):
         running = ask(config.state_dir, command="learnt")
@@ -67,9 +69,28 @@ def _overview(config: Config) -> Iterator[str]:
             yield f"monitor {name} derives {derived} from {formula.text}"
     patterns = [pattern for monitor in config.monitors.values() for pattern in monitor.inputs]
     used = candidates(patterns, config.sources)
+    used += [(config.sources[name].tachometer or "").partition(".")[0] for name in used]
+    for name, source in config.sources.items():
+        if window := source.any_window:
+            yield from (
+                f"source {name} cannot measure all of {low:g}-{high:g}Hz, "
+                f"as its sensor's bandwidth is {window.bandwidth:g} Hz"
+                for low, high in window.bands
+                if high > window.bandwidth
+            )
     yield from (f"no monitor uses source {name}" for name in config.sources if name not in used)
     yield f"events go to {config.mqtt.broker.url if config.mqtt else 'standard output'}"
     yield from (f"[{name}] is on" for name in config.outputs)
+
+
+def _try_windows(config: Config) -> Iterator[Outcome]:
+    """Only a recording itself can say whether its rate covers the features."""
+    for name, settings in config.sources.items():
+        if isinstance(source := settings.source, Windowed) and source.repeatable:
+            try:
+                source.open().close()
+            except InputError as error:
+                yield False, [f"source {name}", str(error)]
 
 
 def _try_broker(config: Config) -> Outcome:

@@ -33,6 +33,7 @@ COMMANDS = {
     "mute": "hold back a monitor's alarms for a time",
     "inspect": "show how a recording is read",
     "replay": "run a monitor over a recording",
+    "spectrum": "give a vibration recording's velocity, and name any bearing fault",
     "thresholds": "regenerate the shipped threshold tables",
 }
 

@@ -35,6 +35,17 @@ def with_flags(base: ReadOptions, options: argparse.Namespace) -> ReadOptions:
     return base
 
 
+def check_report_path(path: Path | None, *inputs: Path | None) -> None:
+    if path is None:
+        return
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(
+            f"--report: {path} is not a file in a folder that exists; name one that is"
+        )
+    if any(path.resolve() == given.resolve() for given in inputs if given):
+        raise InputError(f"--report: that would overwrite {path}; name another file")
+
+
 def print_notes(recording: Recording) -> None:
     for note in recording.notes:
         print(f"note: {note}", file=sys.stderr)

@@ -11,7 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tocsin.agent.cli.progress import show_progress
-from tocsin.agent.cli.reading import add_recording_arguments, print_notes, with_flags
+from tocsin.agent.cli.reading import (
+    add_recording_arguments,
+    check_report_path,
+    print_notes,
+    with_flags,
+)
 from tocsin.agent.cli.recorded import show_recorded
 from tocsin.agent.config_table import as_choice
 from tocsin.agent.events import to_json
@@ -76,7 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     overrides = _read_overrides(options)
-    _check_report_path(options)
+    check_report_path(options.report, options.file, options.config)
     recorded = read_recorded(options.file)
     if recorded and (shortfall := recorded.shortfall()):
         _note(shortfall)
@@ -127,18 +132,6 @@ def _read_overrides(options: argparse.Namespace) -> dict[str, Any]:
             except InputError as error:
                 raise InputError(f"--{flag.replace('_', '-')}: {error}") from None
     return overrides
-
-
-def _check_report_path(options: argparse.Namespace) -> None:
-    path: Path | None = options.report
-    if path is None:
-        return
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(
-            f"--report: {path} is not a file in a folder that exists; name one that is"
-        )
-    if any(path.resolve() == given.resolve() for given in (options.file, options.config) if given):
-        raise InputError(f"--report: that would overwrite {path}; name another file")
 
 
 def _load(path: Path) -> Config:

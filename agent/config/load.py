@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from tocsin.agent.config.document import Document
 from tocsin.agent.config.formulas import check_formulas
+from tocsin.agent.config.machines import check_tachometers
 from tocsin.agent.config.markers import with_markers
 from tocsin.agent.config.text import read_text
 from tocsin.agent.config_table import Keys, Mistake, Table, as_text
@@ -94,6 +95,8 @@ def _read(path: Path, root: Table, runnable: bool) -> Config:
     outputs = read_outputs(root)
     read = {name: read_source(table) for name, table in _sections(root, "source", ".*").items()}
     sources = {name: source for name, source in read.items() if source is not None}
+    if len(sources) == len(read):
+        check_tachometers(root.table("source"), sources)
     tables = _sections(root, "monitor", "")
     recorded = {name: _read_record(table) for name, table in tables.items()}
     monitors = {n: with_markers(read_monitor(n, table), sources) for n, table in tables.items()}

@@ -17,6 +17,7 @@ _HEAD = """<!doctype html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 """
+_FOOTNOTE = "Times are UTC; rows count from 0."
 _DONE = {"seen": "seen", "accept": "accepted", "undo": "accept undone", "relearn": "relearnt"}
 _LEGEND = (
     '<p class="legend"><span><i class="trace"></i>readings</span>'
@@ -26,13 +27,15 @@ _LEGEND = (
 )
 
 
-def write_page(path: Path, kind: str, title: str, body: Iterable[str]) -> None:
+def write_page(
+    path: Path, kind: str, title: str, body: Iterable[str], footnote: str = _FOOTNOTE
+) -> None:
     style = files(__package__).joinpath("style.css").read_text(encoding="utf-8")
     parts = [
         f"{_HEAD}<title>{escape(title)}: {kind}</title><style>{style}</style>",
         f"<header><p>{kind}</p><h1>{escape(title)}</h1></header>",
         *body,
-        f"<footer>Tocsin {__version__}. Times are UTC; rows count from 0.</footer></html>",
+        f"<footer>Tocsin {__version__}. {footnote}</footer></html>",
     ]
     path.write_text("\n".join(parts), encoding="utf-8", errors="replace")
 

@@ -5,12 +5,16 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from time import monotonic_ns
+from typing import TYPE_CHECKING
 
 from tocsin.agent.sampling.worker import Worker
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import Channel, Reader, Source
+from tocsin.agent.sources.reducer import Reducer
 from tocsin.agent.sources.registry import SourceSettings
-from tocsin.agent.sources.window import Reducer
+
+if TYPE_CHECKING:
+    from tocsin.agent.storage.waveform import Waveform
 
 SECOND = 1_000_000_000
 FIRST_RETRY = 0.25
@@ -76,6 +80,10 @@ class LiveWorker(Worker):
         if since is not None and self._is_stale(now - since):
             self.health.fail("a read has hung; check the wiring, and power-cycle the device")
 
+    def waveform(self) -> "Waveform | None":
+        reducer = self._reducer
+        return reducer.waveform() if reducer else None
+
     def _is_stale(self, age: int) -> bool:
         return age > max(HUNG * SECOND, 2 * self._every)
 
@@ -122,6 +130,9 @@ class LiveWorker(Worker):
             skipped = (now - due) // every
             self.health.missed += skipped
             due += skipped * every
+            # A buffer keeps its samples for a late read.
+            if skipped and self._reducer and self._source.sample_rate * self._source.every < 1.5:
+                self._reducer.skip(skipped)
             values = self._read(reader, now)
             if not self._is_stale(self._now() - now):
                 self._publish(due, values)
@@ -158,7 +169,12 @@ class LiveWorker(Worker):
         self._busy_since = None
         health = self.health
         health.dropped += reader.dropped - dropped
-        health.work(reader.faults)
+        faults = reader.faults
+        if reducer := self._reducer:
+            faults = {**faults, **reducer.faults} if reducer.faults else faults
+            if reader.dropped > dropped:
+                reducer.skip(reader.dropped - dropped)
+        health.work(faults)
         if reader.channels is not self._described and reader.channels:
             self._describe(reader.channels)
         return values
@@ -166,7 +182,7 @@ class LiveWorker(Worker):
     def _describe(self, sampled: Sequence[Channel]) -> None:
         self._described = sampled
         if self.settings.window:
-            self._reducer = Reducer(self.settings.window, len(sampled))
+            self._reducer = Reducer(self.settings.window, sampled)
             self._window_end = (self._now() // self.period + 1) * self.period
         self._name_channels(self.settings.describe(sampled))
         self._wake()
@@ -198,7 +214,7 @@ class LiveWorker(Worker):
     def _end_window(self, next_sample: int) -> None:
         """Queues the window's features if no more samples can fall within it."""
         if self._reducer and next_sample > self._window_end:
-            self._queue(self._window_end, self._reducer.take())
+            self._queue(self._window_end, self._reducer.take(self._speed))
             self._window_end = -(-next_sample // self.period) * self.period
 
     def _queue(self, tick: int, values: Sequence[float], names: tuple[str, ...] = ()) -> None:

@@ -3,22 +3,28 @@
 import math
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 
 from tocsin.agent.printable import printable
 from tocsin.agent.sampling.health import as_sentences
 from tocsin.agent.sampling.live import newest
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import Channel, Reader, RowSource, Source
+from tocsin.agent.sources.reducer import ReducedRows, Reducer
 from tocsin.agent.sources.registry import SourceSettings
-from tocsin.agent.sources.window import Reducer, Window
+from tocsin.agent.sources.window import Window
 from tocsin.agent.spans import format_duration
 
 # How much longer than `wait` a device may take over a read that has begun.
 _OVERTIME = 10.0
 _SECOND_TRY = 0.2
+# A spectrum needs the whole of a window, even from a sensor whose clock is slow.
+_SLOW_CLOCK = 1.2
+
+Speed = Callable[[], float]
 
 
 @dataclass
@@ -44,13 +50,26 @@ class Trial:
 def read_once(sources: Mapping[str, SourceSettings], wait: float = 5.0) -> dict[str, Trial]:
     """`wait` is the seconds allowed to a device that sends by itself."""
     trials = {name: Trial() for name in sources}
+
+    def speed(channel: str | None) -> float:
+        source, _, bare = (channel or "").partition(".")
+        if source not in threads:
+            return math.nan
+        threads[source].join(wait)
+        value = trials[source].readings.get(bare, (None, ""))[0]
+        return math.nan if value is None else value
+
     threads = {
-        name: threading.Thread(target=_try, args=(settings, wait, trials[name]), daemon=True)
+        name: threading.Thread(
+            target=_try,
+            args=(settings, wait, trials[name], partial(speed, settings.tachometer)),
+            daemon=True,
+        )
         for name, settings in sources.items()
     }
     for thread in threads.values():
         thread.start()
-    longest = max((each.window.seconds for each in sources.values() if each.window), default=0.0)
+    longest = _SLOW_CLOCK * max(map(_window_seconds, sources.values()), default=0.0)
     deadline = time.monotonic() + wait + longest + _OVERTIME
     for name, thread in threads.items():
         thread.join(min(max(deadline - time.monotonic(), 0), threading.TIMEOUT_MAX))
@@ -59,16 +78,20 @@ def read_once(sources: Mapping[str, SourceSettings], wait: float = 5.0) -> dict[
     return trials
 
 
-def _try(settings: SourceSettings, wait: float, trial: Trial) -> None:
+def _window_seconds(settings: SourceSettings) -> float:
+    return settings.any_window.seconds if settings.any_window else 0.0
+
+
+def _try(settings: SourceSettings, wait: float, trial: Trial, speed: Speed) -> None:
     source = settings.source
     trial.note(settings.describe(source.channels or ()))
     try:
         if isinstance(source, RowSource):
-            _first_row(source, wait, trial)
+            _first_row(source, wait + _window_seconds(settings), trial, speed)
         else:
             with closing(source.glance()) as reader:
                 if settings.window:
-                    _one_window(source, reader, settings.window, trial)
+                    _one_window(source, reader, settings.window, trial, speed)
                 else:
                     _one_reading(source, reader, wait, trial)
                 trial.problems += as_sentences(reader.faults)
@@ -85,9 +108,11 @@ def _try(settings: SourceSettings, wait: float, trial: Trial) -> None:
         )
 
 
-def _first_row(source: RowSource, wait: float, trial: Trial) -> None:
+def _first_row(source: RowSource, wait: float, trial: Trial, speed: Speed) -> None:
     deadline = time.monotonic() + wait
     with closing(source.glance()) as rows:
+        if isinstance(rows, ReducedRows):
+            rows.speed = speed
         trial.note(rows.channels)
         for block in rows.blocks():
             # Backwards, so that each channel is left with its first value.
@@ -108,11 +133,13 @@ def _one_reading(source: Source, reader: Reader, wait: float, trial: Trial) -> N
             return
 
 
-def _one_window(source: Source, reader: Reader, window: Window, trial: Trial) -> None:
-    reducer = Reducer(window, len(reader.channels))
-    for samples in _reads(reader, window.seconds, 0.0 if source.pushed else source.every):
+def _one_window(source: Source, reader: Reader, window: Window, trial: Trial, speed: Speed) -> None:
+    reducer = Reducer(window, reader.channels)
+    seconds = window.seconds * (_SLOW_CLOCK if window.vibration else 1)
+    for samples in _reads(reader, seconds, 0.0 if source.pushed else source.every):
         reducer.add(samples)
-    trial.note(window.describe(reader.channels), reducer.take())
+    trial.note(window.describe(reader.channels), reducer.take(speed))
+    trial.problems += as_sentences(reducer.faults)
 
 
 def _reads(reader: Reader, seconds: float, pause: float) -> Iterator[Sequence[float]]:

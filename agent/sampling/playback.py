@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import chain, takewhile
+from typing import TYPE_CHECKING
 
 from tocsin.agent.printable import printable
 from tocsin.agent.rows import Block
@@ -18,7 +19,11 @@ from tocsin.agent.sampling.joined import Joined
 from tocsin.agent.sampling.worker import Worker
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import Rows, RowSource
+from tocsin.agent.sources.reducer import ReducedRows
 from tocsin.agent.sources.registry import SourceSettings
+
+if TYPE_CHECKING:
+    from tocsin.agent.storage.waveform import Waveform
 
 MOST_BLOCKS = 4
 # Small enough that scoring a block never keeps the daemon from its live sources.
@@ -48,6 +53,10 @@ class Playback(Worker):
         self.room = threading.Event()
         self._due: float | None = None
         self._stamp = math.nan
+        self._reduced: ReducedRows | None = None
+
+    def waveform(self, rows: int) -> "Waveform | None":
+        return self._reduced.waveform(rows) if self._reduced else None
 
     def stop(self) -> None:
         super().stop()
@@ -60,6 +69,8 @@ class Playback(Worker):
         try:
             self._find_starts()
             with closing(self.source.open()) as rows:
+                if isinstance(rows, ReducedRows):
+                    self._reduced, rows.speed = rows, self._speed
                 self._name_channels(rows.channels)
                 self.health.work({})
                 self._wake()

@@ -2,16 +2,20 @@
 
 import time
 from collections.abc import Callable, Collection, Container, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from tocsin.agent.sampling.demand import Batch, Demand, candidates
+from tocsin.agent.sampling.demand import Batch, Demand, Position, candidates
 from tocsin.agent.sampling.joined import join
 from tocsin.agent.sampling.live import SECOND, LiveWorker
 from tocsin.agent.sampling.playback import Playback
 from tocsin.agent.sampling.supply import LiveSupply, PlayedSupply, Supply
+from tocsin.agent.sampling.tachometer import Tachometer
 from tocsin.agent.sampling.worker import Worker
 from tocsin.agent.sources.contract import RowSource
 from tocsin.agent.sources.registry import SourceSettings
+
+if TYPE_CHECKING:
+    from tocsin.agent.storage.waveform import Waveform
 
 __all__ = ["Batch", "Sampler"]
 
@@ -54,10 +58,13 @@ class Sampler:
         }
         newly_needed = {name for monitor in needs.keys() - kept.keys() for name in needs[monitor]}
         old = self._workers
+        wanted = {*listening, *(name for names in needs.values() for name in names)}
+        speeds = (each.tachometer for name, each in sources.items() if name in wanted)
+        wanted |= {channel.partition(".")[0] for channel in speeds if channel}
         self._workers = {
             name: self._worker(name, sources[name], old.get(name), name in newly_needed)
             for name in sources
-            if name in listening or any(name in names for names in needs.values())
+            if name in wanted
         }
         self._supplies = {
             monitor: kept.get(monitor) or self._feed(monitor, demand, needs[monitor])
@@ -68,6 +75,8 @@ class Sampler:
         for name, worker in old.items():
             if worker is not self._workers.get(name):
                 worker.stop()
+        for worker in self._workers.values():
+            self._give_tachometer(worker)
         for worker in self._workers.values():
             self._connect(worker)
             if not worker.started:
@@ -125,6 +134,16 @@ class Sampler:
                 known.setdefault(channel.partition(".")[0], {})[channel] = None
         return {source: tuple(channels) for source, channels in known.items()}
 
+    def waveforms(self, monitor: str, position: Position | None) -> "dict[str, Waveform]":
+        """By source, the samples behind a monitor's row: a live source's latest."""
+        found = {}
+        for worker in self._supplies[monitor].workers if monitor in self._supplies else ():
+            if isinstance(worker, LiveWorker):
+                found[worker.name] = worker.waveform()
+            elif isinstance(worker, Playback) and position:
+                found[worker.name] = worker.waveform(position[0])
+        return {name: waveform for name, waveform in found.items() if waveform}
+
     def units(self) -> dict[str, str]:
         return {name: unit for w in self._workers.values() for name, unit in w.units.items()}
 
@@ -161,6 +180,13 @@ class Sampler:
         live = [worker for worker in workers if isinstance(worker, LiveWorker)]
         return LiveSupply(monitor, demand, live, self._epoch)
 
+    def _give_tachometer(self, worker: Worker) -> None:
+        if channel := worker.settings.tachometer:
+            source, old = self._workers[channel.partition(".")[0]], worker.tachometer
+            assert isinstance(source, LiveWorker)
+            if not (isinstance(old, Tachometer) and old.worker is source):
+                worker.tachometer = Tachometer(source, channel)
+
     def _connect(self, worker: Worker) -> None:
         supplies = [supply for supply in self._supplies.values() if not supply.ended]
         if isinstance(worker, LiveWorker):
@@ -170,7 +196,11 @@ class Sampler:
                 if isinstance(supply, LiveSupply)
                 for inbox in supply.inboxes
             )
-            worker.inboxes = tuple(inbox for inbox in inboxes if inbox.worker is worker)
+            tachometers = (each.tachometer for each in self._workers.values())
+            worker.inboxes = (
+                *(inbox for inbox in inboxes if inbox.worker is worker),
+                *(t for t in tachometers if isinstance(t, Tachometer) and t.worker is worker),
+            )
         elif isinstance(worker, Playback):
             played = [supply for supply in supplies if isinstance(supply, PlayedSupply)]
             played = [supply for supply in played if supply.playback.name == worker.name]

@@ -1,5 +1,6 @@
 """The thread that each source gets, so that a slow or dead one delays no other."""
 
+import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -21,6 +22,8 @@ class Worker(ABC):
         # By full name, once the source has been opened.
         self.units: dict[str, str] = {}
         self.ended = False
+        # Gives its machine's speed, where that is a channel of another source.
+        self.tachometer: Callable[[], float] | None = None
         self._wake = wake
         self._predecessor: Worker | None = None
         self._stopping = False
@@ -48,6 +51,10 @@ class Worker(ABC):
 
     def join(self, seconds: float) -> None:
         self._thread.join(max(seconds, 0))
+
+    def _speed(self) -> float:
+        tachometer = self.tachometer
+        return tachometer() if tachometer else math.nan
 
     def _begin(self) -> None:
         if self._predecessor:

@@ -9,7 +9,7 @@ from tocsin.agent.config_table import Table
 from tocsin.agent.names import suggest
 from tocsin.agent.rows import MAX_CHANNELS
 from tocsin.agent.sources.contract import Channel, RowSource, Source
-from tocsin.agent.sources.window import Window, read_window
+from tocsin.agent.sources.window import Window, Windowed, read_window
 
 ENTRY_POINTS = "tocsin.sources"
 
@@ -39,7 +39,18 @@ class SourceSettings:
 
     type: str
     source: Source | RowSource
+    # Of a live source. A source of rows applies its own.
     window: Window | None = None
+
+    @property
+    def any_window(self) -> Window | None:
+        return self.source.window if isinstance(self.source, Windowed) else self.window
+
+    @property
+    def tachometer(self) -> str | None:
+        """The channel of another source that gives its machine's speed."""
+        window = self.any_window
+        return window.vibration.tachometer if window and window.vibration else None
 
     @property
     def channels(self) -> tuple[str, ...] | None:
@@ -63,7 +74,13 @@ def read_source(table: Table) -> SourceSettings | None:
         table.take_rest()
         return None
     source = configure(table)
-    window = read_window(table, source) if isinstance(source, Source) else None
+    window = None
+    if isinstance(source, Source):
+        window = read_window(table, source.sample_rate, source.channels)
+    elif kind in ("file", "stdin") and any(map(table.has, ("window", "features", "machine"))):
+        from tocsin.agent.sources.windowed import read_windowed
+
+        source = read_windowed(table, source)
     settings = SourceSettings(kind, source, window)
     if len(settings.channels or ()) > MAX_CHANNELS:
         table.complain(None, f"has more than {MAX_CHANNELS} channels; split it into two sources")

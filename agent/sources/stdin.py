@@ -1,12 +1,14 @@
 """Standard input: each line of CSV, JSON or key=value is one row."""
 
+from __future__ import annotations
+
 import math
 import os
 import time
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, repeat
 
 from tocsin.agent.config_table import Table
 from tocsin.agent.mqtt.payloads import parse_json
@@ -28,6 +30,7 @@ from tocsin.kernels.errors import InputError
 
 _STDIN = 0
 _CHUNK = 16384
+_PLAIN = b"0123456789.,+-eE"
 _CLOCKS = ("time", "timestamp", "datetime", "date", "ts")
 
 
@@ -40,7 +43,7 @@ class Stdin(RowSource):
         return None if self.given is None else self.given.channels
 
     def open(self) -> Rows:
-        return _Rows(self.given)
+        return LineRows(self.given, pieces())
 
 
 def configure(table: Table) -> Stdin:
@@ -49,9 +52,9 @@ def configure(table: Table) -> Stdin:
     return Stdin(given=read_line_channels(table))
 
 
-class _Rows(Rows):
-    def __init__(self, given: LineChannels | None) -> None:
-        self._bursts = _bursts()
+class LineRows(Rows):
+    def __init__(self, given: LineChannels | None, data: Iterator[bytes]) -> None:
+        self._bursts = _bursts(data)
         if given is None:
             lines = next(filter(None, self._bursts), [])
             if not lines:
@@ -60,6 +63,7 @@ class _Rows(Rows):
             self._bursts = chain([lines], self._bursts)
         self._reader = LineReader(given, wary=False)
         self._first = True
+        self._plain = SKIP not in given.columns and given == of_columns(given.columns)
         self._notes: list[str] = []
         self.channels = given.channels
 
@@ -69,13 +73,30 @@ class _Rows(Rows):
     def blocks(self) -> Iterator[Block]:
         width = len(self.channels)
         for lines in self._bursts:
-            values = array("d", [value for line in lines for value in self._parse(line)])
+            values = self._parse_plain(lines) or array(
+                "d", [value for line in lines for value in self._parse(line)]
+            )
             count = len(values) // width
             stamps = (array("d", [clock()]) * count for clock in (time.time, time.monotonic))
             yield Block(width, values, *stamps)
 
     def close(self) -> None:
         """Standard input is not ours to close."""
+
+    def _parse_plain(self, lines: list[str | None]) -> array[float] | None:
+        """All at once, if they are only numbers and commas, as a fast signal's are."""
+        whole = list(filter(None, lines))
+        commas = set(map(str.count, whole, repeat(",")))
+        if self._first or not self._plain or commas != {len(self.channels) - 1}:
+            return None
+        text = ",".join(whole)
+        if len(whole) < len(lines) or text.encode().translate(None, _PLAIN):
+            return None
+        try:
+            values = array("d", map(float, text.split(",")))
+        except ValueError:
+            return None
+        return values if math.isfinite(sum(values)) else None
 
     def _parse(self, line: str | None) -> list[float]:
         first, self._first = self._first, False
@@ -105,17 +126,19 @@ class _Rows(Rows):
         return values or []
 
 
-def _bursts() -> Iterator[list[str | None]]:
-    """The lines as they come, and an empty list now and then while none do."""
-    splitter = Splitter()
+def pieces() -> Iterator[bytes]:
+    """The bytes as they come, and none now and then while none do."""
     while True:
         if not readable(_STDIN, PATIENCE):
-            yield []
+            yield b""
         elif data := os.read(_STDIN, _CHUNK):
-            yield splitter.feed(data)
+            yield data
         else:
-            yield splitter.feed(b"\n")
             return
+
+
+def _bursts(data: Iterator[bytes]) -> Iterator[list[str | None]]:
+    return map(Splitter().feed, chain(data, [b"\n"]))
 
 
 def _columns_of(line: str) -> tuple[str, ...]:

@@ -1,18 +1,25 @@
-"""The keys that reduce any fast source to features, and the reduction itself."""
+"""The keys that reduce any fast source to features."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from tocsin.agent.config_table import Table, as_choice, as_list, as_number
-from tocsin.agent.sources.contract import Channel, Source
+from tocsin.agent.config_table import Mistake, Table, as_choice, as_list, as_number
+from tocsin.agent.sources.contract import Channel, RowSource
+from tocsin.agent.spans import parse_duration
 from tocsin.kernels.errors import InputError
-from tocsin.kernels.features import NAMES, Features
+from tocsin.kernels.features import NAMES
+
+if TYPE_CHECKING:
+    from tocsin.agent.sources.machine_keys import Vibration
 
 FEWEST_SAMPLES = 8
 LONGEST_SEGMENT = 4096
 MOST_BANDS = 16
+VIBRATION = ("velocity", "rpm", "1x", "2x", "3x", "outer_race", "inner_race", "ball", "cage")
 _RATIOS = ("crest", "kurtosis")
+_RECORDED_SECONDS = 4.0
 
 Band = tuple[float, float]
 
@@ -22,9 +29,15 @@ class Window:
     """How a fast source's samples are reduced to rows."""
 
     seconds: float
+    # 0 until a recording has shown it.
     rate: float
     features: tuple[str, ...]
     bands: tuple[Band, ...]
+    vibration: "Vibration | None" = None
+    # The seconds of waveform that the flight recorder gets.
+    recorded: float = 0.0
+    # The sensor's, in Hz.
+    bandwidth: float = math.inf
 
     @property
     def samples(self) -> float:
@@ -39,64 +52,100 @@ class Window:
         return [math.ceil(edge * self.segment / self.rate - 1e-9) for edge in band]
 
     def describe(self, channels: Sequence[Channel]) -> list[Channel]:
+        """A shaft's speed among the samples keeps its name, and is given as its mean."""
         names = [*self.features, *(f"{low:g}-{high:g}Hz" for low, high in self.bands)]
-        return [
-            Channel(f"{channel.name}.{name}", "" if name in _RATIOS else channel.unit)
-            for channel in channels
-            for name in names
-        ]
+        described = []
+        for channel in channels:
+            if self.vibration and self.vibration.is_speed(channel):
+                described.append(channel)
+                continue
+            described += [
+                Channel(f"{channel.name}.{name}", "" if name in _RATIOS else self.unit_of(channel))
+                for name in names
+            ]
+            described += self.vibration.describe(channel) if self.vibration else []
+        return described
+
+    def unit_of(self, channel: Channel) -> str:
+        return channel.unit or (self.vibration and self.vibration.unit_of(channel)) or ""
+
+    def mistakes(self, channels: Sequence[Channel] | None) -> list[tuple[str, str]]:
+        """By key, as far as the rate and the channels are known."""
+        vibration = self.vibration
+        found = vibration.channel_mistakes(channels) if vibration and channels else []
+        if not self.rate:
+            return found
+        if self.samples < FEWEST_SAMPLES - 1e-6:
+            fix = "lengthen it, or sample more often"
+            return [*found, ("window", f"must span {FEWEST_SAMPLES} samples; {fix}")]
+        found += [("bands", lack) for band in self.bands if (lack := self._band_mistake(band))]
+        return found + (vibration.rate_mistakes(self.rate, self.seconds) if vibration else [])
+
+    def _band_mistake(self, band: Band) -> str:
+        first, past = self.bins(band)
+        if band[1] > self.rate / 2:
+            return f"must end by {self.rate / 2:g} Hz, half the sampling rate"
+        if first >= past:
+            return f"must each be {self.rate / self.segment:.3g} Hz wide at this window and rate"
+        return ""
 
 
-class Reducer:
-    def __init__(self, window: Window, width: int) -> None:
-        bands = [window.bins(band) for band in window.bands]
-        self._kernel = Features(width=width, segment=window.segment, bands=bands)
-        # Features of a few samples scatter more widely, which would look like a change.
-        self._least = math.ceil(window.samples / 2)
-        stride = len(NAMES) + len(bands)
-        chosen = [*map(NAMES.index, window.features), *range(len(NAMES), stride)]
-        self._chosen = [channel * stride + index for channel in range(width) for index in chosen]
+@dataclass(frozen=True, kw_only=True)
+class Windowed(RowSource):
+    """A source of rows that are the features of faster samples, each first times `scale`."""
 
-    def add(self, samples: Sequence[float]) -> None:
-        self._kernel.add(samples)
-
-    def take(self) -> list[float]:
-        values = self._kernel.take(self._least)
-        return [values[index] for index in self._chosen]
+    window: Window
+    scale: float | None
 
 
-def read_window(table: Table, source: Source) -> Window | None:
-    features = table.read("features", _as_features, NAMES)
+def read_window(table: Table, rate: float, channels: Sequence[Channel] | None) -> Window | None:
+    features = table.read("features", _as_features, None)
     bands = table.read("bands", _as_bands, ())
-    if table.has("features") or table.has("bands"):
+    # A source from another package may have keys of these two names, with meanings of its own.
+    machine = table.has("machine") and isinstance(table.values["machine"], dict)
+    bandwidth = table.values["bandwidth"] if table.has("bandwidth") else None
+    if table.has("features") or table.has("bands") or machine:
         table.require("window", '"1s"')
     seconds = table.duration("window", None)
     if seconds is None:
+        if machine:
+            table.table("machine").take_rest()
         return None
-    window = Window(seconds, source.sample_rate, features, bands)
-    if window.samples < FEWEST_SAMPLES - 1e-6:
-        table.complain(
-            "window", f"must span {FEWEST_SAMPLES} samples; lengthen it, or sample more often"
-        )
-        return None
-    if not features and not bands:
+    vibration = None
+    special = features and [name for name in features if name in VIBRATION]
+    if special or machine:
+        from tocsin.agent.sources.machine_keys import read_vibration
+
+        vibration = read_vibration(table, special)
+    plain = [name for name in features or () if name in NAMES]
+    window = Window(
+        seconds,
+        rate,
+        NAMES if features is None and not machine else tuple(plain),
+        bands,
+        vibration,
+        table.read("record_waveform", _as_recorded, max(_RECORDED_SECONDS, seconds)),
+        bandwidth if isinstance(bandwidth, int | float) else math.inf,
+    )
+    if features == () and not bands:
         table.complain("features", 'is empty; name one such as "rms", or add bands')
-    for band in bands:
-        _check_band(table, window, band)
+    # What is at fault in the machine's keys would only be said twice.
+    if not any("machine" in mistake.keys[len(table.keys) :] for mistake in _own(table)):
+        for key, message in window.mistakes(channels):
+            table.complain(key, message)
     return window
 
 
-def _check_band(table: Table, window: Window, band: Band) -> None:
-    first, past = window.bins(band)
-    if band[1] > window.rate / 2:
-        table.complain("bands", f"must end by {window.rate / 2:g} Hz, half the sampling rate")
-    elif first >= past:
-        width = window.rate / window.segment
-        table.complain("bands", f"must each be {width:.3g} Hz wide at this window and rate")
+def _own(table: Table) -> list[Mistake]:
+    return [each for each in table.mistakes if each.keys[: len(table.keys)] == table.keys]
+
+
+def _as_recorded(value: object) -> float:
+    return 0.0 if value is False else parse_duration(value)
 
 
 def _as_features(value: object) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(as_choice(name, NAMES) for name in as_list(value)))
+    return tuple(dict.fromkeys(as_choice(name, NAMES + VIBRATION) for name in as_list(value)))
 
 
 def _as_bands(value: object) -> tuple[Band, ...]:

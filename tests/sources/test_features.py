@@ -5,7 +5,8 @@ import pytest
 
 from references.features import features
 from support.sampling import mistakes_of, settings_of
-from tocsin.agent.sources.window import Reducer
+from tocsin.agent.sources.contract import Channel
+from tocsin.agent.sources.reducer import Reducer
 from tocsin.kernels.errors import InputError
 from tocsin.kernels.features import Features
 from tocsin.kernels.kernel import load
@@ -29,7 +30,7 @@ def test_the_kernel_matches_the_definitions_however_the_samples_are_cut(segment)
 
 def test_a_sine_has_its_known_features_and_lies_in_its_own_band():
     window = settings_of(BUFFERED + 'window = "1s"\nbands = [[10, 100], [100, 1000]]').window
-    reducer = Reducer(window, 1)
+    reducer = Reducer(window, [Channel("x")])
     for amplitude in (5, 2, 2):
         reducer.add([9.81 + amplitude * math.sin(math.tau * 200 * n / 3200) for n in range(3200)])
         values = reducer.take()

@@ -1,0 +1,1 @@
+"""Keeps a fast signal, and finds a machine's tones in it."""

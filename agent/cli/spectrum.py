@@ -19,6 +19,7 @@ from tocsin.agent.printable import printable
 from tocsin.agent.recordings.options import ReadOptions
 from tocsin.agent.recordings.samples import Samples
 from tocsin.agent.recordings.wav import MOST_RATE
+from tocsin.agent.storage.recorder import NAME, waveforms_beside
 from tocsin.agent.vibration.bearing import PARTS, as_bearing, parse_bearing
 from tocsin.agent.vibration.machine import ISO_BAND, SLOW_BAND, Machine, as_band, as_rpm, iso_band
 from tocsin.agent.vibration.survey import Survey, survey
@@ -60,6 +61,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     check_report_path(options.report, options.file)
+    if NAME.fullmatch(options.file.name):
+        beside = " or ".join(path.name for path in waveforms_beside(options.file))
+        fix = f"name {beside}" if beside else "no waveform was saved beside it"
+        raise InputError(printable(f"{options.file} holds features, not samples; {fix}"))
     flags = _Flags(options, {})
     rate = flags.read("rate", lambda given: as_number(given, 1, MOST_RATE))
     scale = flags.read("scale", lambda given: as_number(given, 1e-30, 1e30))

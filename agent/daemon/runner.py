@@ -21,6 +21,7 @@ from tocsin.agent.sampling.demand import Batch, Demand, Position, candidates
 from tocsin.agent.sources.contract import RowSource
 from tocsin.agent.storage.recorder import Recorder
 from tocsin.agent.storage.state import DamagedError, Snapshot, StateFile
+from tocsin.agent.storage.waveform import Waveform
 from tocsin.kernels.errors import InputError
 
 _MOST_UNSAFE_EVENTS = 100
@@ -45,6 +46,7 @@ class Runner:
         # A failure ends the monitor until the next reload; with a problem, it carries on.
         self.failure: str | None = None
         self.problem: str | None = None
+        self.waveforms_of: Callable[[str, Position | None], Mapping[str, Waveform]] | None = None
         self._config = config
         self._publish = publish
         self._columns: tuple[str, ...] = ()
@@ -273,7 +275,10 @@ class Runner:
             self._recorder.flush(final=True)
         folder = self._config.state_dir / "alarms" / self.name
         rows = self._config.recorded[self.name]
-        self._recorder = Recorder(folder, self._columns, rows) if rows else None
+        self._recorder = Recorder(folder, self._columns, rows, self._waveforms) if rows else None
+
+    def _waveforms(self) -> Mapping[str, Waveform]:
+        return self.waveforms_of(self.name, self._position) if self.waveforms_of else {}
 
     def _fail(self, error: InputError) -> None:
         log.error("%s: %s", self.name, error)

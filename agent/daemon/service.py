@@ -278,6 +278,7 @@ class Daemon:
             if runner is self._runners.get(name):
                 runner.reconfigure(config)
             else:
+                runner.waveforms_of = self._sampler.waveforms
                 runner.start()
         self._config, self._runners = config, runners
         self._configure_sampler()

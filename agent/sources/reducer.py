@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from tocsin.agent.sources.contract import Channel, Rows
 from tocsin.agent.sources.window import Window
+from tocsin.agent.storage.waveform import Waveform
 from tocsin.kernels.errors import InputError
 from tocsin.kernels.features import NAMES, Features
 
 if TYPE_CHECKING:
     from tocsin.agent.sources.vibration_features import VibrationFeatures
-    from tocsin.agent.storage.waveform import Waveform
     from tocsin.kernels.vibration.ring import Ring
 
 # A slower signal is no waveform to anyone.
@@ -28,7 +28,7 @@ class ReducedRows(Rows):
     speed: Callable[[], float] | None = None
 
     @abstractmethod
-    def waveform(self, rows: int) -> "Waveform | None":
+    def waveform(self, rows: int) -> Waveform | None:
         """As it was at the last of so many rows."""
 
 
@@ -106,10 +106,8 @@ class Reducer:
             values += special.get(at, ())
         return values
 
-    def waveform(self, stretch: range | None = None) -> "Waveform | None":
+    def waveform(self, stretch: range | None = None) -> Waveform | None:
         """The end of the present `stretch`, or of an earlier one."""
-        from tocsin.agent.storage.waveform import Waveform
-
         if not self._ring:
             return None
         stretch = self.stretch if stretch is None else stretch

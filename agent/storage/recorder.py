@@ -1,7 +1,7 @@
 """The flight recorder: the rows around each alarm, as CSV files that `replay` opens.
 
 So few rows cannot teach a new monitor what the daemon's had learnt. So beside each file are the
-daemon's events, as JSON, and its state at the alarm.
+daemon's events, as JSON, its state at the alarm, and the waveform of each source with a window.
 """
 
 import csv
@@ -10,7 +10,7 @@ import math
 import os
 import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,6 +19,7 @@ from tocsin.agent.events import ALARMS, Event, format_time, to_json
 from tocsin.agent.rate_limit import RateLimit
 from tocsin.agent.rows import Block
 from tocsin.agent.storage.folder import RETRY_SECONDS
+from tocsin.agent.storage.waveform import Waveform, write_waveform
 
 FILES_KEPT = 20
 MAX_VALUES = 100_000
@@ -44,13 +45,25 @@ class _Window:
     events: list[Event] = field(default_factory=list)
 
 
+def waveforms_beside(rows: Path) -> list[Path]:
+    return sorted(rows.parent.glob(f"{rows.stem}.*.wav"))
+
+
 class Recorder:
     """Keeps `before` rows ahead of an alarm, and a quarter as many after it.
 
     `problem` says why a file could not be written, until it has been.
     """
 
-    def __init__(self, folder: Path, columns: Sequence[str], before: int) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        columns: Sequence[str],
+        before: int,
+        waveforms: Callable[[], Mapping[str, Waveform]] = dict,
+    ) -> None:
+        """`waveforms` gives, by source, the samples behind the latest row."""
+        self._waveforms = waveforms
         self._folder = folder
         self._columns = list(columns)
         self._before = min(before, MAX_VALUES // len(columns))
@@ -63,6 +76,7 @@ class Recorder:
         self.problem: str | None = None
         # The rows and the JSON of each file that is still to be written.
         self._owed: dict[Path, tuple[Block, str]] = {}
+        self._owed_waveforms: dict[Path, Waveform] = {}
         self._retries = RateLimit(1, 1 / RETRY_SECONDS)
 
     def add(self, block: Block, first_sample: int) -> None:
@@ -113,6 +127,11 @@ class Recorder:
         last = max([*self._files(), *(path.name for path in coming)], default=None)
         number = int(last[:6]) + 1 if last else 1
         self._windows.append(_Window(sample, self._folder / f"{number:06}-row-{sample}.csv"))
+        # They are large, so only the latest alarm's wait for room on the disk.
+        self._owed_waveforms = {
+            self._windows[-1].path.with_suffix(f".{source}.wav"): waveform
+            for source, waveform in self._waveforms().items()
+        }
 
     def flush(self, final: bool = False) -> None:
         """Writes a file early, as on a slow sensor the rows after an alarm take hours to come."""
@@ -120,7 +139,7 @@ class Recorder:
         for window in self._windows:
             if final or not window.written:
                 self._write(window)
-        if self._owed and (final or self._retries.admits()):
+        if (self._owed or self._owed_waveforms) and (final or self._retries.admits()):
             self._store()
 
     def _finish_windows(self) -> None:
@@ -175,8 +194,14 @@ class Recorder:
                 draft.replace(path.with_suffix(".json"))
                 del self._owed[path]
             for old in self._files()[:-FILES_KEPT]:
+                for path in waveforms_beside(self._folder / old):
+                    path.unlink(missing_ok=True)
                 for ending in (".state", ".json", ".csv"):
                     (self._folder / old).with_suffix(ending).unlink(missing_ok=True)
+            for path, waveform in list(self._owed_waveforms.items()):
+                write_waveform(draft, waveform)
+                draft.replace(path)
+                del self._owed_waveforms[path]
         except OSError as error:
             if self.problem != error.strerror:
                 log.warning("%s: cannot record the alarm (%s)", self._folder, error.strerror)

@@ -5,9 +5,8 @@ from __future__ import annotations
 import json
 import struct
 from array import array
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 FORMAT = 1
 # Other programs pass over a chunk that they do not know.
@@ -15,8 +14,7 @@ CHUNK = b"tocs"
 _FLOATING = 3
 
 
-@dataclass(frozen=True)
-class Waveform:
+class Waveform(NamedTuple):
     rate: float
     channels: list[str]
     # Sample after sample, in single precision. NaN stands for one that was lost.

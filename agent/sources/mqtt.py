@@ -95,7 +95,11 @@ class MqttBatches(RowSource):
         return BatchRows(self.wanted, self.time, take_retained=True)
 
 
-def configure(table: Table) -> Mqtt | MqttBatches:
+def configure(table: Table) -> Source | MqttBatches:
+    if table.has("sparkplug"):
+        from tocsin.agent.sources import mqtt_sparkplug
+
+        return mqtt_sparkplug.configure(table)
     each = _read_subscriptions(table)
     wanted = Subscriptions(read_broker(table), each, _read_sendings(table))
     topics = {subscription.topic for subscription in each}

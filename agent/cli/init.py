@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
+from tocsin.agent.cli.browsing import add_browsing_flags, browse
 from tocsin.agent.cli.listening import add_listening_flags, listen, login_keys
 from tocsin.agent.cli.progress import show_progress
 from tocsin.agent.cli.reading import add_reading_flags, print_notes, with_flags
@@ -46,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--force", action="store_true", help="replace the config, keeping the old one as a copy")
     add("--root", type=Path, default=SYSFS, metavar="FOLDER", help="where sysfs is (default: /sys)")
     add_listening_flags(parser)
+    add_browsing_flags(parser)
     add_reading_flags(parser)
 
 
@@ -54,9 +56,12 @@ def run(options: argparse.Namespace) -> int:
     if os.path.lexists(path) and not (options.force and path.is_file()):
         raise InputError(f"{path} exists; name another file with -c, or replace it with --force")
     chosen = _chosen_keys(options)
-    if options.file and options.listen:
-        raise InputError("give either a recording or --listen")
-    if (heard := listen(options)) is not None:
+    if options.file and (options.listen or options.browse):
+        raise InputError(f"give either a recording or --{'listen' if options.listen else 'browse'}")
+    heard = None
+    if browsed := browse(options):
+        sources, monitors = _from_server(browsed)
+    elif (heard := listen(options)) is not None:
         sources, monitors = _from_broker(heard)
     else:
         plan = _from_recording(options, chosen) if options.file else _from_scan(options.root)
@@ -65,7 +70,7 @@ def run(options: argparse.Namespace) -> int:
     # Anywhere else, whoever writes the config can also write beside it.
     installed = path.absolute().parent == DEFAULT_CONFIG.parent
     state_dir = str(DEFAULT_STATE_DIR) if installed else f"{path.stem}-state"
-    login = login_keys(options) if options.broker == options.listen else {}
+    login = login_keys(options) if options.listen and options.broker == options.listen else {}
     broker = {"url": options.broker, **login} if options.broker else None
     text = write_draft(state_dir, broker, sources, monitors)
     parse_config(path, text, runnable=True)
@@ -125,6 +130,17 @@ def _from_broker(findings: list[Finding]) -> Plan:
         for each in findings
     ]
     return sources, [_monitor(each.name, _LEARN_OF_SENDERS, _BUDGET) for each in findings]
+
+
+def _from_server(findings: list[Finding]) -> Plan:
+    advice = (
+        "Take out what is no sensor, such as set points, and give each machine its own monitor."
+    )
+    sources = []
+    for each in findings:
+        notes = [each.title, *filter(None, [each.problem]), *format_readings(each.readings), advice]
+        sources.append(Section(each.name, each.settings, notes))
+    return sources, [_monitor(each.name, _LEARN, _BUDGET) for each in findings]
 
 
 def _from_recording(options: argparse.Namespace, chosen: dict[str, object]) -> Plan:

@@ -21,7 +21,7 @@ def add_listening_flags(parser: argparse.ArgumentParser) -> None:
     add("--topic", action="append", metavar="FILTER", help="listen only here; may be repeated")
     add("--username", metavar="NAME")
     for key in _FILES:
-        add(_flag(key), type=Path, metavar="FILE")
+        add(flag_for(key), type=Path, metavar="FILE")
     add_wait_option(parser, "how long to --listen", "30s")
 
 
@@ -44,7 +44,7 @@ def listen(options: argparse.Namespace) -> list[Finding] | None:
     table = Table(login)
     broker = read_broker(table)
     for mistake in table.mistakes:
-        raise InputError(f"{_flag(mistake.keys[0].replace('url', 'listen'))} {mistake.message}")
+        raise InputError(f"{flag_for(mistake.keys[0].replace('url', 'listen'))} {mistake.message}")
     try:
         filters = [as_filter(each) for each in options.topic or ["#"]]
     except InputError as error:
@@ -57,5 +57,5 @@ def listen(options: argparse.Namespace) -> list[Finding] | None:
     return describe(heard, login)
 
 
-def _flag(key: str) -> str:
+def flag_for(key: str) -> str:
     return f"--{key.replace('_', '-')}"

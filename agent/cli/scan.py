@@ -4,6 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
+from tocsin.agent.cli.browsing import add_browsing_flags, browse
 from tocsin.agent.cli.listening import add_listening_flags, listen
 from tocsin.agent.cli.readings import format_readings
 from tocsin.agent.config.draft import key_lines
@@ -28,12 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--root", type=Path, default=SYSFS, metavar="FOLDER", help="where sysfs is (default: /sys)"
     )
     add_listening_flags(parser)
+    add_browsing_flags(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     if not options.root.is_dir():
         raise InputError(f"{options.root} is not a folder; give --root the place of sysfs")
-    heard = listen(options)
+    heard = browse(options) or listen(options)
     findings = scan(options.root) if heard is None else heard
     if options.probe:
         try:

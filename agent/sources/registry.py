@@ -14,6 +14,7 @@ from tocsin.agent.sources.window import Window, Windowed, read_window
 ENTRY_POINTS = "tocsin.sources"
 
 SOURCES = {
+    "bacnet": "bacnet",
     "can": "can",
     "file": "file",
     "gpio": "gpio",
@@ -23,6 +24,7 @@ SOURCES = {
     "modbus": "modbus",
     "mqtt": "mqtt",
     "onewire": "onewire",
+    "opcua": "opcua",
     "serial": "serial_lines",
     "spi": "spi",
     "stdin": "stdin",

@@ -72,7 +72,9 @@ def beside_scipy(rate, seconds):
             for _ in range(CALLS):
                 (scipy if name == "SciPy" else ours)()
             best[name] = min(best[name], (time.process_time() - began) / CALLS)
-    costs = (f"{name} {1000 * cost:.2f} ms ({best['SciPy'] / cost:.1f}x)" for name, cost in best.items())
+    costs = (
+        f"{name} {1000 * cost:.2f} ms ({best['SciPy'] / cost:.1f}x)" for name, cost in best.items()
+    )
     print(f"{seconds} s of one axis at {rate} Hz: {', '.join(costs)}")
 
 
@@ -90,7 +92,9 @@ def whole_daemon(form, seconds=20):
         wavfile.write(sound, 25_600, second[:0])
         head, parts = sound.read_bytes(), [part.tobytes() for part in np.split(second, 10)]
         if form == "lines":
-            rows = (("{:.4f},{:.4f},{:.4f}\n".format(*row) for row in p) for p in np.split(second, 10))
+            rows = (
+                ("{:.4f},{:.4f},{:.4f}\n".format(*row) for row in p) for p in np.split(second, 10)
+            )
             head, parts = b"", ["".join(part).encode() for part in rows]
         command = [sys.executable, "-P", "-m", "tocsin", "run", "-c", config]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL) as daemon:

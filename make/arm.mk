@@ -3,7 +3,7 @@ ARM := aarch64 armhf
 
 ARM_TESTS ?= tests/kernels tests/detectors tests/monitor tests/daemon/test_state.py \
 	tests/thresholds/test_cache.py tests/recordings/test_scanner.py \
-	tests/sources/test_chips.py tests/sources/test_features.py
+	tests/sources/test_chips.py tests/sources/test_features.py tests/vibration/test_kernels.py
 # Words in the names of the tests that simulate many rows, which emulation makes too slow.
 # So does calibrating an ensemble or a monitor's named detector; carry.py still runs both.
 ARM_TOO_SLOW := budget or papers or on_average or evens_out or is_standardised or makes_up_for \

@@ -17,7 +17,7 @@ sanitize: build $(VENV)/.extra-test ## Test the kernels under the address and un
 	$(NEED) git libasan8 libubsan1
 	OPENBLAS_NUM_THREADS=1 tests/long/sanitize --ignore tests/detectors/test_papers.py \
 		-k 'not xlsx and not sheet and not workbook' \
-		$(wildcard tests/detectors tests/kernels tests/monitor tests/recordings tests/sources/test_features.py)
+		$(wildcard tests/detectors tests/kernels tests/monitor tests/recordings tests/sources/test_features.py tests/vibration)
 
 bench-detectors: build $(VENV)/.extra-test ## Compare the detectors' state, delay and time a row
 	$(ONE_THREAD) benchmarks/detectors.py $(DETECTORS)

@@ -12,4 +12,5 @@ PARSERS = {
     "vedirect": "serial_lines",
     "recordings": "recordings",
     "state": "state",
+    "waveforms": "waveforms",
 }

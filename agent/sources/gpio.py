@@ -3,7 +3,7 @@
 import errno
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import timedelta
@@ -21,6 +21,7 @@ from tocsin.agent.sources.contract import (
     read_every,
 )
 from tocsin.agent.sources.fields import channel_sections
+from tocsin.agent.sources.gpio_pins import pins_in_use
 from tocsin.agent.sources.sysfs import in_order
 from tocsin.kernels.errors import InputError
 
@@ -47,6 +48,8 @@ class Input:
     pulses: str | None
     # From pulses, or pulses a second, to the value.
     scale: float
+    # Whether to take the line even from a bus.
+    force: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +66,8 @@ class Gpio(Source):
         gpiod = _library()
         path = _find_chip(gpiod, self.chip)
         with ExitStack() as stack, gpiod.Chip(path) as chip:
-            requests = [stack.enter_context(_request(gpiod, chip, each)) for each in self.inputs]
+            taken = pins_in_use(Path(path).resolve().name)
+            requests = [stack.enter_context(_request(gpiod, chip, i, taken)) for i in self.inputs]
             return _Reader(self.inputs, requests, stack.pop_all())
 
 
@@ -89,6 +93,7 @@ def _read_input(table: Table, channel: Channel) -> Input:
         debounce=table.read("debounce", _as_debounce, _CONTACT_DEBOUNCE),
         pulses=pulses,
         scale=scale,
+        force=table.flag("force", False),
     )
 
 
@@ -134,7 +139,7 @@ def _find_chip(gpiod: Any, wanted: str | None) -> str:
     raise SourceError(f"{len(found)} GPIO chips match; set chip = {choices}, or to a path")
 
 
-def _request(gpiod: Any, chip: Any, wanted: Input) -> "LineRequest":
+def _request(gpiod: Any, chip: Any, wanted: Input, taken: Mapping[int, str]) -> "LineRequest":
     kinds = gpiod.line
     pulls = {"up": kinds.Bias.PULL_UP, "down": kinds.Bias.PULL_DOWN, "none": kinds.Bias.DISABLED}
     settings = gpiod.LineSettings(
@@ -152,6 +157,11 @@ def _request(gpiod: Any, chip: Any, wanted: Input) -> "LineRequest":
         raise SourceError(f"there is no {place}; give a number from 0 to {last}") from None
     if info.used:
         raise SourceError(f'{place} is in use by "{info.consumer}"; stop that, or take another')
+    if info.offset in taken and not wanted.force:
+        raise SourceError(
+            f"{place} belongs to {taken[info.offset]}, which would stop; take another line, turn "
+            "that off in config.txt, or set force = true for the channel"
+        )
     if info.direction == kinds.Direction.OUTPUT:
         # Making it an input would let go of whatever it drives.
         raise SourceError(f"{place} is an output; check the number, or set gpio=N=ip in config.txt")

@@ -12,6 +12,7 @@ import gpiod
 from drivers_guest import PATIENCE, await_each, command, tocsin
 
 from tocsin.agent.config_table import Table
+from tocsin.agent.sources import gpio_pins
 from tocsin.agent.sources.causes import explain
 from tocsin.agent.sources.contract import SourceError
 from tocsin.agent.sources.registry import read_source
@@ -96,6 +97,21 @@ def check_refusals():
     assert "is an output" in refusal(RELAY)
     assert "from 0 to 27" in refusal(40)
     assert "from 0 to 27" in refusal('"GPIO99"')
+    # This machine has no device tree, so the part of a Pi's that gives line 3 to I2C is laid out.
+    gpio_pins.SYS = Path("sys").absolute()
+    tree = gpio_pins.SYS / "firmware/devicetree/base"
+    for name, cell in {"phandle": 1, "brcm,pins": 3, "brcm,function": 4}.items():
+        (tree / "gpio/bus").mkdir(parents=True, exist_ok=True)
+        (tree / "gpio/bus" / name).write_bytes(cell.to_bytes(4))
+    (tree / "i2c").mkdir()
+    (tree / "i2c/pinctrl-0").write_bytes((1).to_bytes(4))
+    (gpio_pins.SYS / "bus/gpio/devices/gpiochip0").mkdir(parents=True)
+    (gpio_pins.SYS / "bus/gpio/devices/gpiochip0/of_node").symlink_to(tree / "gpio")
+    assert "belongs to i2c" in refusal(3)
+    forced = '[source.pins]\ntype = "gpio"\nchannel.x = { line = 3, force = true }'
+    with closing(source_of(forced).open()) as reader:
+        assert reader.read() == [0]
+    print("A line of a bus was refused, and taken with force")
 
 
 def check_daemon():

@@ -11,25 +11,31 @@ from tocsin.agent.names import matches
 from tocsin.agent.sampling.demand import candidates, device_sources
 
 
-def for_devices(config: Config, found: Mapping[str, Sequence[str]]) -> Config:
-    """`found` has each such source's channels, as DEVICE.CHANNEL."""
+def for_devices(
+    config: Config,
+    found: Mapping[str, Sequence[str]],
+    addresses: Mapping[str, Mapping[str, str]] | None = None,
+) -> Config:
+    """`found` has each such source's channels, as DEVICE.CHANNEL, and `addresses` its devices'."""
     origin = config.origin or config
     wild = device_sources(origin.sources)
     if not wild:
         return config
     sources, devices = dict(origin.sources), dict[str, dict[str, list[str]]]()
     for name, source in wild.items():
-        remembering, channels = source.remembering(found.get(name, ()))
+        knowing = source.knowing((addresses or {}).get(name, {}))
+        remembering, channels = knowing.remembering(found.get(name, ()))
         sources[name] = replace(sources[name], source=remembering)
         for device, _, channel in (each.partition(".") for each in channels):
             devices.setdefault(name, {}).setdefault(device, []).append(channel)
     monitors, recorded, written, listening = {}, {}, {}, set()
+    ungated: list[str] = []
     for name, monitor in origin.monitors.items():
         used = next((each for each in candidates(monitor.channels, sources) if each in wild), None)
         made = {name: origin.written[name]}
         if used:
             listening.add(used)
-            made = dict(_made(origin, monitor, used, devices.get(used, {})))
+            made = dict(_made(origin, monitor, used, devices.get(used, {}), ungated))
         for each, keys in made.items():
             monitors[each] = reread_monitor(origin, each, keys) if used else monitor
             recorded[each], written[each] = origin.recorded[name], keys
@@ -41,11 +47,16 @@ def for_devices(config: Config, found: Mapping[str, Sequence[str]]) -> Config:
         written=written,
         origin=origin,
         listening=frozenset(listening),
+        ungated=tuple(ungated),
     )
 
 
 def _made(
-    origin: Config, monitor: MonitorSettings, source: str, devices: Mapping[str, list[str]]
+    origin: Config,
+    monitor: MonitorSettings,
+    source: str,
+    devices: Mapping[str, list[str]],
+    ungated: list[str],
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     shared = [p for p in monitor.channels if source not in candidates([p], origin.sources)]
     kinds = device_sources(origin.sources)[source].device_channels
@@ -55,6 +66,7 @@ def _made(
         if monitor.gate and _is_each_devices(monitor.gate.channel, source, kinds):
             gates = _own([monitor.gate.channel], source, device, channels)
             if not gates:
+                ungated += [monitor_name(monitor.name, device, origin)] * bool(own)
                 continue
             keys["gate"] = keys["gate"] | {"channel": gates[0]}
         inputs = [*own, keys.get("gate", {}).get("channel", "")]
@@ -66,7 +78,7 @@ def _made(
             or any(names_channel(_with_device(pattern, source, device, kinds), c) for c in inputs)
         }
         if own:
-            yield _monitor_name(monitor.name, device, origin), keys
+            yield monitor_name(monitor.name, device, origin), keys
 
 
 def _own(patterns: Sequence[str], source: str, device: str, channels: Sequence[str]) -> list[str]:
@@ -96,7 +108,7 @@ def _is_of(pattern: str, kinds: Sequence[str]) -> bool:
     return any(matches(last, kind.rpartition(".")[2]) for kind in kinds)
 
 
-def _monitor_name(monitor: str, device: str, origin: Config) -> str:
+def monitor_name(monitor: str, device: str, origin: Config) -> str:
     name = f"{monitor}-{device}"
     # Of the monitors a and a-b, the device b-c of one would take the name of the other's c.
     rival = any(f"{name}-".startswith(f"{other}-") for other in origin.monitors if other > monitor)

@@ -29,8 +29,10 @@ _STATUSES = {
 
 def display(status: dict[str, Any]) -> Group:
     lines = list(_gateway(status))
+    shared = [warning["message"] for warning in status.get("warnings", [])]
+    lines += [_line("", warning, _DOUBTFUL) for warning in shared]
     for name, monitor in status["monitors"].items():
-        lines += [_line(""), *_monitor(name, monitor)]
+        lines += [_line(""), *_monitor(name, monitor, shared)]
     lines.append(_line(""))
     for name, source in status["sources"].items():
         lines += _source(name, source)
@@ -68,14 +70,15 @@ def _link(name: str, link: dict[str, Any]) -> Iterator[Text]:
         yield _line("  ", link["problem"], _DOUBTFUL)
 
 
-def _monitor(name: str, monitor: dict[str, Any]) -> Iterator[Text]:
+def _monitor(name: str, monitor: dict[str, Any], said: list[str]) -> Iterator[Text]:
     phase = monitor["phase"]
     until = f" until {monitor['muted_until']}" if monitor.get("muted_until") else ""
     muted = f", muted{until}" if monitor.get("muted") else ""
     yield _line(f"monitor {name}: ", *_PHASES[phase], muted)
     warnings = [warning["message"] for warning in monitor.get("warnings", [])]
     for note in dict.fromkeys([*monitor["notes"], *warnings]):
-        yield _line("  ", note, _DOUBTFUL)
+        if note not in said:
+            yield _line("  ", note, _DOUBTFUL)
     if "rows" not in monitor:
         return
     if alarm := monitor["alarm"]:

@@ -20,19 +20,19 @@ def start_logging() -> None:
 
 
 class Throttle(logging.Filter):
-    """Bounds each level on its own, so that a flapping sensor cannot hide an error."""
+    """Bounds each kind of line on its own, so that many of one kind hide no other."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._limits: dict[int, RateLimit] = {}
-        self._skipped: dict[int, int] = {}
+        self._limits: dict[object, RateLimit] = {}
+        self._skipped: dict[object, int] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        level = record.levelno
-        if not self._limits.setdefault(level, RateLimit(_BURST, _PER_SECOND)).admits():
-            self._skipped[level] = self._skipped.get(level, 0) + 1
+        kind = record.levelno, record.pathname, record.lineno
+        if not self._limits.setdefault(kind, RateLimit(_BURST, _PER_SECOND)).admits():
+            self._skipped[kind] = self._skipped.get(kind, 0) + 1
             return False
-        if skipped := self._skipped.pop(level, 0):
+        if skipped := self._skipped.pop(kind, 0):
             record.msg = f"{record.getMessage()} ({skipped} earlier messages were left out)"
             record.args = None
         return True

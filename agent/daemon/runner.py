@@ -3,12 +3,14 @@
 import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import msgpack
 
+from tocsin.agent.config.found import Renaming
 from tocsin.agent.config.load import Config, reread_monitor
-from tocsin.agent.daemon.clock import boot_id, clock_synced, clock_trusted
+from tocsin.agent.daemon.clock import Clock, boot_id, clock_synced
 from tocsin.agent.daemon.fitting import Fitting
 from tocsin.agent.daemon.save_schedule import SaveSchedule
 from tocsin.agent.events import ALARMS, Event
@@ -37,7 +39,14 @@ class Runner:
     under the same ids, which the outbox ignores. No alarm is lost, and none is raised twice.
     """
 
-    def __init__(self, config: Config, name: str, publish: Callable[[list[Event]], bool]) -> None:
+    def __init__(
+        self,
+        config: Config,
+        name: str,
+        publish: Callable[[list[Event]], bool],
+        clock: Clock | None = None,
+        inherited: Snapshot | None = None,
+    ) -> None:
         """Reads the saved state, and refuses a newer one. Nothing is written before `start`."""
         self.name = name
         self.settings = config.monitors[name]
@@ -49,6 +58,7 @@ class Runner:
         self.waveforms_of: Callable[[str, Position | None], Mapping[str, Waveform]] | None = None
         self._config = config
         self._publish = publish
+        self._clock = clock or Clock(config.state_dir)
         self._columns: tuple[str, ...] = ()
         self._position: Position | None = None
         self._rewinds = 0
@@ -59,13 +69,27 @@ class Runner:
         self._outdated = False
         self._recorder: Recorder | None = None
         self._save_schedule = SaveSchedule()
-        snapshot = self.file.load(self._resume)
+        self._inherited = inherited is not None
+        if inherited:
+            self._resume(inherited)
+        snapshot = inherited or self.file.load(self._resume)
         self._unsafe = snapshot.events if snapshot else []
 
     def start(self) -> None:
         if self._unsafe and self._publish(self._unsafe):
             self._unsafe = []
             self._hand_on([], always_save=True)
+        elif self._inherited:
+            self._hand_on([], always_save=True)
+
+    def bequest(self, renaming: Renaming) -> Snapshot | None:
+        """All that it knows, for the monitor of its device's new name."""
+        if self.pipeline is None:
+            return None
+        own = self._snapshot(self.pipeline)
+        columns, settings = renaming.apply([own.columns, own.settings])
+        monitor = renaming.of_monitor(own.monitor)
+        return replace(own, columns=columns, monitor=monitor, settings=settings)
 
     @property
     def demand(self) -> Demand:
@@ -136,6 +160,8 @@ class Runner:
         if self.file.problem:
             message = f"cannot save its state: {self.file.problem}"
             state["warnings"].append({"code": "unsaved", "message": message})
+        if doubt := self._clock_doubt():
+            state["warnings"].append({"code": "clock", "message": doubt})
         if self._recorder and self._recorder.problem:
             message = f"cannot write the rows around an alarm: {self._recorder.problem}"
             state["warnings"].append({"code": "unrecorded", "message": message})
@@ -171,7 +197,7 @@ class Runner:
         """The chores of every few seconds. Returns the monitor's state."""
         if self.pipeline is None:
             return None
-        self.pipeline.trust_clock(self._plays_recording() or clock_trusted())
+        self.pipeline.trust_clock(not self._clock_doubt())
         state = self.state(units)
         if state and self._save_schedule.due(state["rows"], state["progress"]):
             self._hand_on([], always_save=True)
@@ -210,7 +236,6 @@ class Runner:
         ):
             # `learn` was shortened, and the rows beyond it are to be judged, not learnt.
             self._outdated = True
-        log.info("%s: resumed at row %d, %s", self.name, pipeline.rows, state["phase"])
 
     def _restored(self, settings: MonitorSettings, snapshot: Snapshot) -> Pipeline | None:
         columns = select(settings.inputs, snapshot.columns)
@@ -225,6 +250,10 @@ class Runner:
 
     def _rebased(self, old: MonitorSettings) -> bool:
         return self.settings.baseline not in (old.baseline, None)
+
+    def _clock_doubt(self) -> str | None:
+        doubt = self._clock.doubt()
+        return None if doubt is None or self._plays_recording() else doubt
 
     def _plays_recording(self) -> bool:
         sources = self._config.sources
@@ -268,7 +297,7 @@ class Runner:
         self.pipeline, self._columns, self._salt = pipeline, tuple(columns), salt
         self._save_schedule = SaveSchedule(pipeline.rows, pipeline.state()["progress"])
         self._start_recorder()
-        pipeline.trust_clock(self._plays_recording() or clock_trusted())
+        pipeline.trust_clock(not self._clock_doubt())
 
     def _start_recorder(self) -> None:
         if self._recorder:
@@ -297,11 +326,12 @@ class Runner:
             level = logging.WARNING if kind in _WARNINGS else logging.INFO
             log.log(level, "%s: %s: %s", self.name, kind, event["summary"])
 
-    def _save_around(self, pipeline: Pipeline, events: list[Event]) -> None:
+    def _snapshot(self, pipeline: Pipeline) -> Snapshot:
         columns, monitor = list(self._columns), pipeline.save()
-        staged = self.file.stage(
-            Snapshot(self._salt, columns, monitor, self._position, self._unsafe, self._written)
-        )
+        return Snapshot(self._salt, columns, monitor, self._position, self._unsafe, self._written)
+
+    def _save_around(self, pipeline: Pipeline, events: list[Event]) -> None:
+        staged = self.file.stage(self._snapshot(pipeline))
         # Only now, so that a kill leaves no file of an alarm that is in no history.
         if self._recorder:
             self._recorder.note(events)

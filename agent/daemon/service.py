@@ -4,6 +4,7 @@ import logging
 import signal
 import time
 from collections import deque
+from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from tocsin import __version__
 from tocsin.agent.config.load import Config, load_config
 from tocsin.agent.config_table import as_text
 from tocsin.agent.control.server import ControlServer
+from tocsin.agent.daemon.clock import Clock
 from tocsin.agent.daemon.devices import Devices
 from tocsin.agent.daemon.fitting import Fitting
 from tocsin.agent.daemon.footprint import release_memory
@@ -21,12 +23,14 @@ from tocsin.agent.daemon.outlet import Outlet, open_outlet
 from tocsin.agent.daemon.outputs import Outputs
 from tocsin.agent.daemon.report import headline, history, report
 from tocsin.agent.daemon.runner import Runner
+from tocsin.agent.daemon.shortfalls import gateway_warnings
 from tocsin.agent.daemon.vetting import vet_monitor
 from tocsin.agent.event_loop import Loop
 from tocsin.agent.events import Event
 from tocsin.agent.mqtt.commands import Command
 from tocsin.agent.sampling.sampler import Sampler
 from tocsin.agent.storage.folder import StateFolder
+from tocsin.agent.storage.state import StateFile
 from tocsin.kernels.errors import InputError
 
 # Seconds between chores. Events and commands bring them forward.
@@ -48,6 +52,7 @@ class Daemon:
         self._config = config
         self._loop = Loop()
         self._notifier = Notifier()
+        self._clock = Clock(config.state_dir)
         self._sampler = Sampler(self._loop.wake)
         self._outputs = Outputs()
         self._runners: dict[str, Runner] = {}
@@ -68,7 +73,7 @@ class Daemon:
             stack.enter_context(closing(StateFolder(config.state_dir)))
             self._devices = Devices(config.state_dir)
             config = self._devices.expand(config)
-            runners = {name: Runner(config, name, self._publish) for name in config.monitors}
+            runners = self._runners_for(config, {})
             self._outlet = self._open_outlet(config)
             stack.callback(lambda: self._outlet.stop())
             stack.callback(self._outputs.stop)
@@ -77,6 +82,8 @@ class Daemon:
             stack.callback(self._stop_work)
             self._switch_to(config, runners)
             log.info("tocsin %s is running as %s", __version__, config.device)
+            if doubt := self._clock.doubt():
+                log.info("%s", doubt)
             release_memory()
             self._notifier.ready()
             status = self._serve()
@@ -145,13 +152,43 @@ class Daemon:
                 self._chores_due = 0.0
                 return
 
+    def _runners_for(self, config: Config, going: Mapping[str, Runner]) -> dict[str, Runner]:
+        runners = {
+            name: going.get(name) or Runner(config, name, self._publish, self._clock)
+            for name in config.monitors
+        }
+        states = {n: each.state({}) for n, each in runners.items() if n not in going}
+        resumed = {name: state for name, state in states.items() if state}
+        if len(resumed) > 1:
+            phases = headline(state["phase"] for state in resumed.values())
+            log.info("resumed %d monitors: %s", len(resumed), phases)
+        elif resumed:
+            name, state = resumed.popitem()
+            log.info("%s: resumed at row %d, %s", name, state["rows"], state["phase"])
+        return runners
+
     def _add_devices(self) -> None:
-        if self._config.listening and self._devices.notice(self._config, self._sampler.channels()):
-            config = self._devices.expand(self._config)
-            runners = {name: self._runners.get(name) for name in config.monitors}
-            self._switch_to(
-                config, {n: each or Runner(config, n, self._publish) for n, each in runners.items()}
-            )
+        if not self._config.listening:
+            return
+        if (renamed := self._devices.notice(self._config, self._sampler.shown())) is None:
+            return
+        config = self._devices.expand(self._config)
+        # A device may have left its name to another, whose monitor must not take its state.
+        former = {each.monitor for each in renamed.values()}
+        going = {n: each for n, each in self._runners.items() if n not in {*former, *renamed}}
+        for name, renaming in renamed.items():
+            old = self._runners.get(renaming.monitor)
+            if name in config.monitors and (bequest := old and old.bequest(renaming)):
+                going[name] = Runner(config, name, self._publish, self._clock, bequest)
+                log.info("%s carries on as %s, as its device was renamed", renaming.monitor, name)
+        for name in {*former, *renamed} & config.monitors.keys() - going.keys():
+            StateFile(config.state_dir, name).remove()
+        self._switch_to(config, self._runners_for(config, going))
+        # In this order, a kill at any point leaves what was learnt under one name or the other.
+        if not any(going[name].file.problem for name in renamed.keys() & going.keys()):
+            self._devices.save()
+            for name in () if self._devices.problem else former - config.monitors.keys():
+                StateFile(config.state_dir, name).remove()
 
     def _do_chores(self, now: float) -> None:
         phases, states, units = [], {}, self._sampler.units()
@@ -164,6 +201,7 @@ class Daemon:
                 states[name] = (state or {}) | {"phase": phases[-1]}
         if self._outputs:
             self._outputs.update(states, self._sampler.health(), self._outlet.status())
+        self._devices.save()
         self._notifier.status(headline(phases))
         if self._outlet.alive() and self._outputs.alive() and self._sampler.progressing:
             self._notifier.alive()
@@ -198,6 +236,7 @@ class Daemon:
             return report(self._config, self._runners, self._sampler, self._outlet) | {
                 "uptime": round(time.monotonic() - self._started, 1),
                 "reload_problem": self._reload_problem,
+                "warnings": gateway_warnings(self._config, self._clock, self._devices.problem),
                 "outputs": self._outputs.status(),
             }
         if request.get("command") == "learnt":
@@ -222,10 +261,7 @@ class Daemon:
             self._vet(config)
             # One that never got going looks at its saved state again, which may fit now.
             going = {name: runner for name, runner in self._runners.items() if runner.pipeline}
-            runners = {
-                name: going.get(name) or Runner(config, name, self._publish)
-                for name in config.monitors
-            }
+            runners = self._runners_for(config, going)
             self._outputs.configure(config)
             if config.mqtt != self._config.mqtt:
                 self._replace_outlet(config)
@@ -290,8 +326,10 @@ class Daemon:
 
     def _save_all(self) -> None:
         """Not reached after an unexpected error, which may have left a monitor half changed."""
+        self._add_devices()
         for runner in self._runners.values():
             runner.stop()
+        self._devices.save(final=True)
         self._do_chores(time.monotonic())
 
     def _stop_work(self) -> None:

@@ -8,9 +8,8 @@ from tocsin.agent.recordings.reader import Recording
 from tocsin.agent.recordings.series import Reading
 from tocsin.agent.sources.contract import RowSource, Source
 from tocsin.agent.sources.listener import Guard
-from tocsin.agent.sources.mqtt import Mqtt, MqttBatches, MqttDevices
+from tocsin.agent.sources.mqtt import Mqtt, MqttBatches
 from tocsin.agent.sources.mqtt_batches import BatchRows
-from tocsin.agent.sources.mqtt_devices import Roster
 from tocsin.agent.sources.mqtt_messages import Arrival, Messages, Subscriptions
 from tocsin.agent.sources.mqtt_reader import MqttReader
 
@@ -70,10 +69,7 @@ def _reader(source: Source | RowSource) -> _Values | _Batches | None:
         return _Batches(source.wanted, source.time, take_retained=False)
     if not isinstance(source, Mqtt):
         return None
-    roster = None
-    if isinstance(source, MqttDevices):
-        roster = Roster(source.wanted.channels, source.most, source.exclude, ())
-    return _Values(source.wanted, roster, source.every, source.copies_within, False)
+    return _Values(source.wanted, source.roster(), source.every, source.copies_within, False)
 
 
 def _readings(capture: Capture, readers: dict[str, _Values | _Batches]) -> Iterator[Reading]:

@@ -33,6 +33,8 @@ class Channel:
 
     name: str
     unit: str = ""
+    # Where a source finds devices: what this one's is known by, whatever it is called.
+    address: str = ""
 
 
 class Reader(ABC):
@@ -95,6 +97,14 @@ class Source(ABC):
     def remembering(self, channels: Sequence[str]) -> tuple[Source, list[str]]:
         """The same source, knowing these channels of devices; and those of them that it takes."""
         return self, []
+
+    def knowing(self, addresses: Mapping[str, str]) -> Source:
+        """The same source, knowing the addresses of these devices."""
+        return self
+
+    def moves(self, before: Mapping[str, str], after: Mapping[str, str]) -> dict[str, str]:
+        """The new names of renamed devices, given all devices with their addresses at two times."""
+        return {}
 
     def values_of_marker(self, channel: str, marker: float) -> Sequence[float]:
         """What one of `channels` reads when its device sends a marker that a monitor lists."""

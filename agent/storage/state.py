@@ -164,6 +164,11 @@ class StateFile:
         self.problem = None
         return True
 
+    def remove(self) -> None:
+        for path in (self._previous, self.path, self.draft):
+            with suppress(OSError):
+                path.unlink()
+
     def _give_up(self, error: OSError) -> bool:
         """A full or read-only disk gives one warning, and leaves the earlier states as they are."""
         with suppress(OSError):

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from support.daemon import PLAYED, mqtt_section
+from support.daemon import PLAYED, mqtt_section, warning_codes
 from support.plant import PIPED
 from support.schemas import validate_message
 
@@ -50,7 +50,7 @@ def test_a_dead_sensor_that_was_accepted_and_mended_falls_from_its_real_level(ar
     armed.play(100, flow="0")
     armed.tocsin("ack")
     assert armed.play(100, flow="0")["warnings"][0]["code"] == "unwatched"
-    assert armed.play(400)["warnings"] == []
+    assert warning_codes(armed.play(400)) == []
     armed.story()
     armed.play(100, flow="0")
     assert armed.story()[0] == "raised"
@@ -110,12 +110,12 @@ def test_a_command_on_a_full_disk_says_that_it_is_not_saved(plant):
     for command in (["ack"], ["mute", "2h"]):
         assert "is not saved (No space left" in plant.tocsin(*command, status=2)
     state = plant.monitor()
-    assert [warning["code"] for warning in state["warnings"]] == ["unsaved"]
+    assert warning_codes(state) == ["unsaved"]
     assert f"muted until {state['muted_until'][:11]}" in (shown := plant.tocsin("status"))
     assert " l/min " in shown
     (plant.folder / "full").unlink()
     plant.tocsin("mute", "2h")
-    assert plant.monitor()["warnings"] == []
+    assert warning_codes(plant.monitor()) == []
 
 
 def test_fault_alarm_seen_restart_repair_cleared_and_history_through_mosquitto(plant, broker):

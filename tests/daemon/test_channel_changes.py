@@ -1,5 +1,6 @@
 """Channels come, go and are learnt again, while the others stay watched."""
 
+from support.daemon import warning_codes
 from support.plant import PIPED
 
 FAILING_REFIT = """
@@ -58,9 +59,9 @@ def test_a_replaced_probe_is_learnt_again_alone(armed):
 
 def test_a_channel_that_was_down_through_the_baseline_is_learnt_when_it_returns(plant):
     state = plant.configure(PIPED).start().play(900, flow=None)
-    assert [warning["code"] for warning in state["warnings"]] == ["unwatched"]
+    assert warning_codes(state) == ["unwatched"]
     assert "unwatched, missing" in plant.tocsin("status")
-    assert plant.play(200)["warnings"] == []
+    assert warning_codes(plant.play(200)) == []
     assert plant.statuses()["flow"] == "learning"
     plant.play(400)
     plant.play(50, flow=0.5)
@@ -78,6 +79,6 @@ def test_a_failed_refit_of_a_named_detector_keeps_the_model_and_the_alarm(plant)
     assert (state["phase"], state["warnings"][0]["code"]) == ("alarm", "old_budget")
     assert "together" in plant.tocsin("relearn", "--channel", "flow", status=2)
     plant.kill()
-    plant.start().until(lambda: not plant.monitor()["warnings"])
+    plant.start().until(lambda: not warning_codes(plant.monitor()))
     plant.play(300)
     assert plant.story() == ["armed", "raised", "learning_failed", "recovered"]

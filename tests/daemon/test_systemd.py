@@ -73,15 +73,16 @@ def test_lines_for_the_journal_carry_a_priority_and_no_time(played):
     assert any(line.startswith("<4>pump: raised: rig.flow fell") for line in lines)
 
 
-def test_a_flood_of_warnings_is_counted_and_hides_no_error(monkeypatch):
-    def record(level):
-        return logging.LogRecord("tocsin", level, "", 0, "%d%% full", (99,), None)
+def test_a_flood_of_warnings_is_counted_and_hides_no_other_line(monkeypatch):
+    def record(level, line=0):
+        return logging.LogRecord("tocsin", level, "", line, "%d%% full", (99,), None)
 
     now = time.monotonic()
     monkeypatch.setattr(time, "monotonic", lambda: now)
     throttle = logs.Throttle()
     assert sum(throttle.filter(record(logging.WARNING)) for _ in range(1000)) == 200
     assert throttle.filter(record(logging.ERROR))
+    assert throttle.filter(record(logging.WARNING, line=1))
     now += 11
     assert throttle.filter(late := record(logging.WARNING))
     assert late.getMessage() == "99% full (800 earlier messages were left out)"

@@ -253,17 +253,20 @@ def test_one_section_gives_a_monitor_to_each_device_and_remembers_them(broker, t
         site.wait_event("sensor_fault", 20)
         assert {event["monitor"] for event in site.events("sensor_fault")} == rooms
         assert len(site.events("limit_exceeded")) == 1
-    assert json.loads((site.state_dir / "devices.json").read_text())["format"] == 1
+    assert json.loads((site.state_dir / "devices.json").read_text())["format"] == 2
     wait_until(lambda: main(["check", "-c", str(site.config), "--sensors", "--wait", "300ms"]) == 0)
     assert "monitor room-sink finds 1" in capsys.readouterr().out
 
 
-def test_devices_saved_in_format_1_get_their_monitors(tmp_path):
-    shutil.copy(Path(__file__).parents[1] / "fixtures/devices-1.json", tmp_path / "devices.json")
+@pytest.mark.parametrize(("version", "address"), [(1, ""), (2, "0x00124b0001")])
+def test_devices_saved_in_each_format_get_their_monitors(tmp_path, version, address):
+    saved = Path(__file__).parents[1] / f"fixtures/devices-{version}.json"
+    shutil.copy(saved, tmp_path / "devices.json")
     path = tmp_path / "tocsin.toml"
     path.write_text('[source.home]\ntype = "mqtt"\nurl = "mqtt://127.0.0.1"\n' + ZIGBEE % "1d")
-    monitors = Devices(tmp_path).expand(load_config(path)).monitors
-    assert list(monitors) == ["room-hall", "room-sink"]
+    config = Devices(tmp_path).expand(load_config(path))
+    assert list(config.monitors) == ["room-hall", "room-sink"]
+    assert config.sources["home"].source.addresses == {"hall": address, "sink": ""}
 
 
 def expanded(tmp_path, monitor, found):

@@ -65,6 +65,11 @@ def essence(events):
     return [{key: value for key, value in each.items() if key not in extra} for each in events]
 
 
+def warning_codes(state):
+    """Without the one that depends on the clock of the machine that runs the tests."""
+    return [warning["code"] for warning in state["warnings"] if warning["code"] != "clock"]
+
+
 class Chip:
     """A hwmon device whose readings hold still until they are set."""
 

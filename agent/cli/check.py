@@ -12,6 +12,7 @@ from tocsin.agent.config.load import Config, load_config
 from tocsin.agent.config.option import add_config_option, add_wait_option
 from tocsin.agent.config.per_device import for_devices
 from tocsin.agent.control.client import NotRunningError, ask
+from tocsin.agent.daemon.shortfalls import of_running, of_stopped, ungated
 from tocsin.agent.daemon.vetting import vet_monitor
 from tocsin.agent.mqtt.topics import Topics
 from tocsin.agent.printable import printable
@@ -21,8 +22,9 @@ from tocsin.agent.sources.window import Windowed
 from tocsin.agent.spans import parse_duration
 from tocsin.kernels.errors import InputError
 
-# Whether it went well, and lines that say how.
-Outcome = tuple[bool, list[str]]
+# Whether it went well, or None for a warning, and lines that say how.
+Outcome = tuple[bool | None, list[str]]
+_VERDICTS = {True: "ok", False: "FAILED", None: "WARN"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,9 +42,9 @@ def run(options: argparse.Namespace) -> int:
     logging.getLogger("tocsin").addHandler(logging.NullHandler())
     status = 0
     for passed, (first, *rest) in _outcomes(config, options):
-        print(f"{'ok    ' if passed else 'FAILED'} {printable(first)}")
+        print(f"{_VERDICTS[passed]:<6} {printable(first)}")
         print("".join(f"         {printable(line)}\n" for line in rest), end="", flush=True)
-        status = status if passed else 1
+        status = 1 if passed is False else status
     return status
 
 
@@ -53,6 +55,11 @@ def _outcomes(config: Config, options: argparse.Namespace) -> Iterator[Outcome]:
     with suppress(OSError, InputError):
         running = ask(config.state_dir, command="learnt")
         yield True, ["on a reload of the running daemon", *reload_cost(config, running)]
+    try:
+        shortfalls = of_running(ask(config.state_dir, command="status"))
+    except (OSError, InputError):
+        shortfalls = of_stopped(config)
+    yield from ((None, [each]) for each in shortfalls)
     if options.broker:
         yield _try_broker(config)
     if options.sensors:
@@ -134,6 +141,8 @@ def _try_sensors(config: Config, wait: float) -> Iterator[Outcome]:
         yield not trial.problems, lines
     channels = {name: [f"{name}.{bare}" for bare in each.readings] for name, each in trials.items()}
     config = for_devices(config, {name: list(each.readings) for name, each in trials.items()})
+    if unwatched := ungated(config):
+        yield None, [unwatched]
     for name, monitor in config.monitors.items():
         try:
             if columns := vet_monitor(config, monitor, channels):

@@ -6,6 +6,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,6 +37,7 @@ from tocsin.agent.printable import printable
 from tocsin.agent.recordings.clocks import evenly_timed
 from tocsin.agent.recordings.options import ReadOptions
 from tocsin.agent.recordings.reader import Recording, open_recording
+from tocsin.agent.replay.hours import hours_of
 from tocsin.agent.replay.plans import Plan, name_columns, watch_only
 from tocsin.agent.replay.trial import Trial
 from tocsin.agent.rows import MAX_CHANNELS, Block
@@ -96,9 +98,13 @@ def run(options: argparse.Namespace) -> int:
     config = _load(options.config) if options.config else None
     source = _file_source(config, options.file) if config else None
     reading = with_flags(source.options if source else ReadOptions(), options)
-    with open_recording(options.file, reading, pipes=True) as recording:
-        if config and recording.capture:
-            config = _take_capture(config, recording)
+    with open_recording(options.file, reading, pipes=True) as recording, hours_of(recording.zone()):
+        if config and _is_heard(config, recording):
+            from tocsin.agent.cli.replay_capture import replay_capture
+
+            adapt = partial(_override, overrides=overrides, channels=options.channels)
+            replay_capture(config, recording, adapt, options)
+            return 0
 
         def blocks() -> Iterator[Block]:
             every = source.every if source and not recording.has_time else None
@@ -115,10 +121,12 @@ def run(options: argparse.Namespace) -> int:
         if options.report:
             from tocsin.agent.replay.derived_columns import with_derived
             from tocsin.agent.report.page import write_report
+            from tocsin.agent.report.survey import Survey
 
             plans, drawn = with_derived(plans, blocks, len(recording.channels))
             with show_progress("Drawing the report") as advance:
-                write_report(options.report, plans, recording, drawn, rows, advance)
+                surveys = (Survey(plan, drawn, rows, advance) for plan in plans)
+                write_report(options.report, surveys, len(plans) > 1, recording)
             print(f"wrote {options.report}", file=sys.stderr)
     return 0
 
@@ -152,19 +160,13 @@ def _file_source(config: Config, path: Path) -> File | None:
     return same[0] if same else files[0] if len(files) == 1 else None
 
 
-def _take_capture(config: Config, recording: Recording) -> Config:
-    """Returns the config with a monitor for each device that a wildcard topic has found."""
-    from tocsin.agent.config.per_device import for_devices
-    from tocsin.agent.replay.captured import read_through_sources
+def _is_heard(config: Config, recording: Recording) -> bool:
+    """Whether this is a capture of what the config's MQTT sources listen to."""
+    if recording.capture is None:
+        return False
+    from tocsin.agent.replay.captured import heard_sources
 
-    read_through_sources(recording, {name: each.source for name, each in config.sources.items()})
-    parts = [channel.partition(".") for channel in recording.channels]
-    found = {name: [rest for first, _, rest in parts if first == name] for name in config.sources}
-    config = for_devices(config, found)
-    if not config.monitors:
-        print_notes(recording)
-        raise InputError(f"{recording.path}: no message fits a source; check each topic and path")
-    return config
+    return bool(heard_sources(config, recording.capture))
 
 
 def _plan_config(config: Config, recording: Recording) -> list[Plan]:
@@ -247,18 +249,8 @@ def _replay(plans: list[Plan], recording: Recording, blocks: Iterator[Block], as
         except InputError as error:
             raise InputError(f"{recording.path}: {error}") from None
         if not as_json:
-            print(_outcome(trial))
+            print(trial.outcome())
     return rows
-
-
-def _outcome(trial: Trial) -> str:
-    state = trial.pipeline.state()
-    count = state["alarms"]
-    return (
-        f"{trial.pipeline.settings.name}: {count} alarm{'s' * (count != 1)} in {state['rows']:,} "
-        f"rows, where the budget allows {state['expected_alarms']:.2g} by chance"
-        + ("; still in alarm at the end" if state["alarm"] else "")
-    )
 
 
 def _note(sentence: str) -> None:

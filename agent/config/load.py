@@ -52,6 +52,8 @@ class Config:
     # look for more.
     origin: "Config | None" = None
     listening: frozenset[str] = frozenset()
+    # The monitors that were not made, as their device lacks the gate's channel.
+    ungated: tuple[str, ...] = ()
 
 
 def load_config(path: Path | str, *, runnable: bool = False) -> Config:

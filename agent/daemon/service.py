@@ -4,7 +4,7 @@ import logging
 import signal
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
@@ -28,7 +28,9 @@ from tocsin.agent.daemon.vetting import vet_monitor
 from tocsin.agent.event_loop import Loop
 from tocsin.agent.events import Event
 from tocsin.agent.mqtt.commands import Command
+from tocsin.agent.rate_limit import RateLimit
 from tocsin.agent.sampling.sampler import Sampler
+from tocsin.agent.sources.contract import Channel
 from tocsin.agent.storage.folder import StateFolder
 from tocsin.agent.storage.state import StateFile
 from tocsin.kernels.errors import InputError
@@ -63,6 +65,9 @@ class Daemon:
         self._chores_due = 0.0
         self._reload_problem: str | None = None
         self._lingering = False
+        # A new or renamed device is watched at once, but a crowd of them by the batch.
+        self._shown: Mapping[str, Sequence[Channel]] = {}
+        self._finds = RateLimit(3, 1.0)
 
     def run(self) -> int:
         """Returns the exit status, once told to stop or once all is read and delivered."""
@@ -103,6 +108,8 @@ class Daemon:
                 self._obey(self._commands.popleft())
             if self._sample() or self._fitting:
                 self._fit()
+            if self._config.listening and sampler.shown() != self._shown and self._finds.admits():
+                self._chores_due = 0.0
             if (now := time.monotonic()) >= self._chores_due:
                 self._add_devices()
                 self._do_chores(now)
@@ -170,7 +177,8 @@ class Daemon:
     def _add_devices(self) -> None:
         if not self._config.listening:
             return
-        if (renamed := self._devices.notice(self._config, self._sampler.shown())) is None:
+        self._shown = self._sampler.shown()
+        if (renamed := self._devices.notice(self._config, self._shown)) is None:
             return
         config = self._devices.expand(self._config)
         # A device may have left its name to another, whose monitor must not take its state.

@@ -53,7 +53,7 @@ def of_stopped(config: Config) -> Iterator[str]:
 
 
 def _folder_fault(state_dir: Path) -> str | None:
-    nearest = next(path for path in (state_dir, *state_dir.parents) if os.path.exists(path))
+    nearest = next(path for path in (state_dir, *state_dir.parents) if os.access(path, os.F_OK))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         fix = "run as its owner, or set state_dir under [device] to a folder that can be written"
         return f"{state_dir} cannot be written by this user; {fix}"

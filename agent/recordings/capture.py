@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import islice, pairwise
@@ -68,6 +68,7 @@ class Capture(Messages):
         # The keys that tell devices apart, and the topics in which each does.
         self._keys: dict[str, set[str]] = {}
         self._timed = 0
+        self._retained: set[str] = set()
         self._once: set[str] = set()
 
     def times(self) -> Iterator[tuple[int, str]]:
@@ -121,10 +122,18 @@ class Capture(Messages):
             ]
             yield Message(message.line, self._time(message, fields), (topic, *keys), readings)
 
+    @property
+    def topics(self) -> Collection[str]:
+        return self._topics.keys() | self._retained
+
     def arrivals(self) -> Iterator[tuple[float, Published]]:
-        """Each message as the broker sent it, at its time."""
-        for message, fields in self._decoded():
-            time = self.read_time(message.line, self._time(message, fields), message.topic)
+        """Each message as the broker sent it, at its time as the capture shows that."""
+        self.notes.forget_counts()
+        own_times = not self._stamped or self._options.time_column is not None
+        for message in published(self.text, self.notes):
+            is_object = message.payload.startswith(("{", "["))
+            fields = object_pairs(message.payload) if own_times and is_object else None
+            time = self.read_time(message.line, self._time(message, fields or []), message.topic)
             if time is not None:
                 yield time, message
 
@@ -146,6 +155,7 @@ class Capture(Messages):
         for message in published(self.text, self.notes):
             line, payload = message.line, message.payload
             if message.retained:
+                self._retained.update([message.topic] * (len(self._retained) < _MOST_LABELS))
                 self.notes.count("a retained message is left out", line, message.topic)
             elif len(payload) > _LARGEST:
                 self.notes.count("a message of over 64 KiB is left out", line, message.topic)

@@ -114,7 +114,7 @@ OPTIONS: dict[str, tuple[Callable[[Any], Any], str]] = {
     ),
     "timezone": (
         parse_timezone,
-        "the zone of times that name none, such as Europe/Berlin or +02:00",
+        "the site's zone, and that of times which name none, such as Europe/Berlin or +02:00",
     ),
     "sheet": (as_text, "the sheet of a workbook"),
     "series_column": (as_text, "what tells devices apart: a column, several joined by +, or none"),

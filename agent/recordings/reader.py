@@ -4,7 +4,8 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from itertools import chain, islice
+from datetime import UTC, tzinfo
+from itertools import islice
 from pathlib import Path
 from typing import IO, Self
 
@@ -38,17 +39,17 @@ from tocsin.agent.recordings.quoted_lines import has_quoted_lines, unquote_lines
 from tocsin.agent.recordings.records import Splitter
 from tocsin.agent.recordings.repeated_hour import part_repeated_hours
 from tocsin.agent.recordings.separators import find_separator
-from tocsin.agent.recordings.series import NamedReadings, Reading, Series
+from tocsin.agent.recordings.series import NamedReadings, Series
 from tocsin.agent.recordings.sorting import HEAD, Sorter
 from tocsin.agent.recordings.text import Text
 from tocsin.agent.recordings.time_columns import TimeFinder
-from tocsin.agent.recordings.timing import Stamps, Timing
+from tocsin.agent.recordings.timing import Timing
+from tocsin.agent.recordings.zones import zone_of_offsets
 from tocsin.agent.rows import Block
 from tocsin.kernels.errors import InputError
 
 _DELIMITED, _JSON, _LOG = "delimited text", "JSON", "log lines"
 _CAPTURE, _LINE_PROTOCOL = "MQTT capture", "InfluxDB line protocol"
-_OWN_TIMES = Stamps(columns=(0,), description="those of the readings", universal=True)
 _ZIP = b"PK\x03\x04"
 
 
@@ -64,6 +65,8 @@ class Recording:
         # Set for a broker's capture.
         self.capture: Capture | None = None
         self._options = options
+        # The text that the times are read from.
+        self._timed_grid: Grid | None = None
         self._resources = ExitStack()
         with self._naming_file(), self._resources:
             opened = self._open_grid(self._open_file(pipes), options)
@@ -78,6 +81,12 @@ class Recording:
     def has_time(self) -> bool:
         """True if blocks have ticks. They have times too if the file gives dates."""
         return self._timing is not None
+
+    @property
+    def has_wall_times(self) -> bool:
+        """True if nothing says in which zone its dates and times are."""
+        timing = self._timing
+        return timing is not None and timing.dated and not (timing.universal or timing.zone)
 
     @property
     def notes(self) -> list[str]:
@@ -99,20 +108,15 @@ class Recording:
             if empty:
                 raise InputError("; ".join(["holds no row that can be read", *self.notes]))
 
-    def read_as(self, readings: Iterator[Reading], own_times: bool) -> None:
-        """Puts these in the place of a capture's channels, unless there are none.
-
-        With `own_times` they are in Unix time, and otherwise in the capture's.
-        """
+    def zone(self) -> tzinfo:
+        """Whose hours the plant keeps: the zone that was given, or else that the times show."""
+        timing, grid = self._timing, self._timed_grid
+        if zone := self._options.timezone or (timing and timing.zone):
+            return zone
         with self._naming_file():
-            first = list(islice(readings, 1))
-            if first:
-                self._timing = _OWN_TIMES if own_times else self._timing
-                self.left_out = {}
-                series = NamedReadings(chain(first, readings), in_turns=False)
-                self._rows = self._pivot(series, self._timing)
-                self.form["series"] = "as the config's sources take them"
-                self._describe_time()
+            if timing and timing.universal and grid:
+                return zone_of_offsets(grid, timing, self._notes)
+        return UTC
 
     def close(self) -> None:
         self._resources.close()
@@ -204,7 +208,7 @@ class Recording:
         notes = self._notes
         if is_annotated(grid.layout):
             return INFLUX_TIME, self._pivot(NamedReadings(annotated_readings(grid, notes)), None)
-        columns = find_columns(grid, self._options, notes)
+        columns, self._timed_grid = find_columns(grid, self._options, notes), grid
         self.left_out = {columns.names[at]: why for at, why in sorted(columns.left_out.items())}
         if columns.keys and columns.channels:
             return columns.timing, self._pivot(LongTable(grid, columns, notes), columns.timing)
@@ -217,6 +221,7 @@ class Recording:
         times = self._named((line, [(name, time)]) for line, time in messages.times())
         if times is None and name != "time":
             raise InputError(f"no line has a time called {quote(name)}; leave out --time-column")
+        self._timed_grid = times
         timing = TimeFinder(times, self._options, self._notes).timing if times else None
         timing = messages.take_timing(timing, times.layout.column(0) if times else [])
         return timing, self._pivot(messages, timing)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from tocsin.agent.recordings.dates import DAY, days_since_1970, parse_stamp
+from tocsin.agent.recordings.dates import DAY, Stamp, days_since_1970, parse_stamp
 from tocsin.agent.recordings.numbers import NumberStyle
 from tocsin.agent.recordings.options import how_to_set
 from tocsin.kernels.errors import InputError
@@ -36,6 +36,10 @@ class Timing:
         seconds = self._read([cells[column] for column in self.columns])
         return seconds if seconds is not None and math.isfinite(seconds) else None
 
+    def offset(self, cells: Sequence[str]) -> int | None:
+        """The seconds east of UTC that a row names, given that it can be read."""
+        return None
+
     def _read(self, cells: list[str]) -> float | None:
         raise NotImplementedError
 
@@ -47,13 +51,20 @@ class Stamps(Timing):
     # Whether the last column adds milliseconds.
     millis: bool = False
 
-    def _read(self, cells: list[str]) -> float | None:
-        millis = max(_whole(cells.pop()), 0) if self.millis else 0
+    def offset(self, cells: Sequence[str]) -> int | None:
+        stamp = self._stamp([cells[at] for at in self.columns[: -1 if self.millis else None]])
+        return stamp.offset if stamp else None
+
+    def _stamp(self, cells: list[str]) -> Stamp | None:
         if len(cells) > 1 and self.dated:
             # A spreadsheet pads a date with midnight.
             date = cells[0].removesuffix(" 00:00:00").removesuffix(" 00:00")
             cells[0] = f"{date[:4]}-{date[4:6]}-{date[6:]}" if date.isdecimal() else date
-        stamp = parse_stamp(" ".join(cells))
+        return parse_stamp(" ".join(cells))
+
+    def _read(self, cells: list[str]) -> float | None:
+        millis = max(_whole(cells.pop()), 0) if self.millis else 0
+        stamp = self._stamp(cells)
         if stamp is None or (self.order in stamp.days) != self.dated:
             return None
         if stamp.seconds is None and len(cells) > 1:

@@ -1,13 +1,17 @@
-"""The time zone that a header gives for times that name none."""
+"""The time zone that a header gives for times that name none, or that their offsets show."""
 
 import re
+from collections import Counter
 from contextlib import suppress
-from datetime import timedelta, timezone, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 
 from tocsin.agent.recordings.dates import OFFSET, ZONES, offset_seconds
+from tocsin.agent.recordings.daylight_saving import zone_with
+from tocsin.agent.recordings.grid import Grid
 from tocsin.agent.recordings.layout import Layout
 from tocsin.agent.recordings.notes import Notes, quote
 from tocsin.agent.recordings.options import how_to_set, parse_timezone
+from tocsin.agent.recordings.timing import Timing
 from tocsin.kernels.errors import InputError
 
 _PLACE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/-]+")
@@ -40,6 +44,24 @@ def find_zone(layout: Layout, columns: tuple[int, ...], notes: Notes) -> tzinfo 
             f"if they are not, give {how_to_set('timezone', 'Europe/Berlin')}"
         )
     return None
+
+
+def zone_of_offsets(grid: Grid, timing: Timing, notes: Notes) -> tzinfo:
+    """Judged from lines spread over the file. A real zone then places each change exactly."""
+    rows = ((timing.read(row.cells), row.cells) for row in grid.spread)
+    read = [(time, timing.offset(cells)) for time, cells in rows if time is not None]
+    offsets = [(time, offset) for time, offset in read if offset is not None]
+    if not offsets:
+        return UTC
+    if zone := zone_with(offsets):
+        return zone
+    usual = Counter(offset for _, offset in offsets).most_common(1)[0][0]
+    zone = timezone(timedelta(seconds=usual))
+    notes.say(
+        f"the times' offsets are those of no one zone, so the hours are those of {zone}; "
+        f"name the site's zone, as in {how_to_set('timezone', 'Europe/Berlin')}"
+    )
+    return zone
 
 
 def note_strange_zone(name: str, notes: Notes) -> None:

@@ -1,11 +1,15 @@
 """A monitor's baseline, read from a recording."""
 
 import logging
+import time
+from array import array
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.names import suggest
+from tocsin.agent.rows import Block
 from tocsin.kernels.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -17,9 +21,16 @@ def learn_from_recording(pipeline: Pipeline, columns: Sequence[str], path: Path)
 
     with open_recording(path) as recording:
         indices = [_index(column, recording.channels, path) for column in columns]
-        pipeline.learn_from(block.columns(indices) for block in recording.blocks())
+        blocks = (block.columns(indices) for block in recording.blocks())
+        pipeline.learn_from(map(_as_local, blocks) if recording.has_wall_times else blocks)
     for note in recording.notes:
         log.warning("%s: %s", path, note)
+
+
+def _as_local(block: Block) -> Block:
+    """Times that name no zone show the same hours as the live rows that are judged by them."""
+    moments = (time.mktime((*time.gmtime(wall)[:8], -1)) + wall % 1 for wall in block.times or ())
+    return replace(block, times=array("d", moments))
 
 
 def _index(column: str, headings: Sequence[str], path: Path) -> int:

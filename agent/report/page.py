@@ -1,33 +1,24 @@
 """The page about a replay."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from html import escape
 from pathlib import Path
 
 from tocsin.agent.events import Event
 from tocsin.agent.recordings.reader import Recording
-from tocsin.agent.replay.plans import Plan
 from tocsin.agent.report import layout
 from tocsin.agent.report.charts import evidence_chart
 from tocsin.agent.report.survey import Survey
-from tocsin.agent.rows import Block
-from tocsin.thresholds.budget import Progress
 
 
 def write_report(
-    path: Path,
-    plans: list[Plan],
-    recording: Recording,
-    blocks: Callable[[], Iterator[Block]],
-    rows: int,
-    progress: Progress,
+    path: Path, surveys: Iterable[Survey], several: bool, recording: Recording
 ) -> None:
-    """Goes through the `rows` twice more for each plan."""
     parts = []
-    for number, plan in enumerate(plans, 1):
-        if len(plans) > 1:
-            parts.append(layout.monitor_heading(plan.settings.name))
-        parts += _monitor(Survey(plan, blocks, rows, progress), f"alarm-{number}")
+    for number, survey in enumerate(surveys, 1):
+        if several:
+            parts.append(layout.monitor_heading(survey.plan.settings.name))
+        parts += _monitor(survey, f"alarm-{number}")
     layout.write_page(path, "Tocsin replay", recording.path.name, [*parts, *_reading(recording)])
 
 

@@ -23,13 +23,22 @@ _LOOKS_PER_STEP = 4
 
 class Survey:
     def __init__(
-        self, plan: Plan, blocks: Callable[[], Iterator[Block]], rows: int, progress: Progress
+        self,
+        plan: Plan,
+        blocks: Callable[[], Iterator[Block]],
+        rows: int,
+        progress: Progress,
+        told: list[Event] | None = None,
     ) -> None:
-        self.plan = plan
+        """`told` are the replay's events, where more than these rows went into them."""
+        self.plan, self._told = plan, told
         self.story = Story(select(plan.settings.channels, list(plan.columns)), set(), range(rows))
         self.armed: Event = {}
         passing = _limited(blocks(), rows, lambda done: progress(done, 2 * rows))
         self.outcomes = try_budgets(plan, (block for _, block in passing), self._tell)
+        for event in told or ():
+            if event["event"] != "armed":
+                self.story.tell(event)
         self.overview = self.story.overview()
         # By step of the overview, the strongest evidence over its threshold.
         self.evidence = np.full(self.overview.steps, np.nan)
@@ -42,9 +51,9 @@ class Survey:
         self._add_ticks(trial.pipeline, final=True)
 
     def _tell(self, event: Event, pipeline: Pipeline) -> None:
-        if event["event"] != "armed":
+        if event["event"] != "armed" and self._told is None:
             self.story.tell(event)
-        elif not self.armed:
+        elif event["event"] == "armed" and not self.armed:
             self.armed, self.story.baseline = event, range(event["sample"])
             self.story.counters = counters(pipeline)
 

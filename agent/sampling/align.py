@@ -16,6 +16,8 @@ GRACE = 2 * SECOND
 MOST_ROWS = 1024
 # Rows closer together than this travel together, since a hand-over costs far more than a row.
 BATCH = SECOND // 100
+# So many rows behind, as in a replay, it pays to make the empty ones in bulk.
+_LONG_GAP = 8
 
 
 class RowInbox(Inbox):
@@ -39,6 +41,17 @@ class RowInbox(Inbox):
             for index, column in self._places_of(channels, columns):
                 if (value := values[index]) - value == 0:
                     row[column] = value
+
+    def idle(self, rows: range) -> range:
+        """Those of the next rows' ticks that get nothing from here."""
+        if self._carried:
+            return rows[:0]
+        return (
+            range(rows.start, min(self.queue[0][0], rows.stop), rows.step) if self.queue else rows
+        )
+
+    def skip(self, rows: int) -> None:
+        """Stands for `fill` on so many rows that get nothing."""
 
     def _fill_evenly(self, row: list[float], columns: Sequence[str], tick: int) -> None:
         """A sender at the rows' own rate jitters across their edges, giving two and then none.
@@ -114,6 +127,13 @@ class Aligner:
         values, times, ticks = array("d"), array("d"), array("d")
         to_unix = time.time_ns() - time.monotonic_ns()
         while self.next_tick <= horizon and len(ticks) < MOST_ROWS:
+            if horizon - self.next_tick > _LONG_GAP * self.period and (
+                blank := self._skip(horizon, MOST_ROWS - len(ticks))
+            ):
+                values += array("d", [math.nan]) * (len(blank) * len(self.columns))
+                times.fromlist([(tick + epoch + to_unix) / SECOND for tick in blank])
+                ticks.fromlist([(tick + epoch) / SECOND for tick in blank])
+                continue
             row = [math.nan] * len(self.columns)
             for inbox in self.inboxes:
                 inbox.fill(row, self.columns, self.next_tick, self.period)
@@ -122,3 +142,13 @@ class Aligner:
             ticks.append((self.next_tick + epoch) / SECOND)
             self.next_tick += self.period
         return Block(len(self.columns), values, times, ticks)
+
+    def _skip(self, horizon: int, most: int) -> range:
+        """Passes over the next rows that are empty, and gives their ticks."""
+        blank = range(self.next_tick, horizon, self.period)[:most]
+        for inbox in self.inboxes:
+            blank = inbox.idle(blank)
+        for inbox in self.inboxes:
+            inbox.skip(len(blank))
+        self.next_tick += len(blank) * self.period
+        return blank

@@ -32,6 +32,9 @@ class LimitInbox(RowInbox):
                 each.pop()
         self.left_out.append([reading for each in readings.values() for reading in each])
 
+    def skip(self, rows: int) -> None:
+        self.left_out += [[]] * rows
+
     def _readings(self, columns: Sequence[str], until: int) -> dict[int, list[Reading]]:
         """By column and oldest first, all those that the row at `until` stands for."""
         if self._limited is None:

@@ -142,12 +142,15 @@ class LiveWorker(Worker):
 
     def _listen(self, reader: Reader) -> None:
         while not self._stopping:
-            values = self._read(reader, self._now())
-            if known := reader.take_known():
-                self._tell(known)
-            self._publish(self._now(), values)
-            if self._reducer:
-                self._await(self._window_end)
+            self._take_in(reader)
+
+    def _take_in(self, reader: Reader) -> None:
+        values = self._read(reader, self._now())
+        if known := reader.take_known():
+            self._tell(known)
+        self._publish(self._now(), values)
+        if self._reducer:
+            self._await(self._window_end)
 
     def _tell(self, known: Mapping[str, float]) -> None:
         named = dict(zip(self._full(tuple(known)), known.values(), strict=True))

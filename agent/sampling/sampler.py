@@ -1,7 +1,7 @@
 """Runs the sources that the monitors need, and hands each monitor its rows."""
 
 import time
-from collections.abc import Callable, Collection, Container, Mapping
+from collections.abc import Callable, Collection, Container, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from tocsin.agent.sampling.demand import Batch, Demand, Position, candidates
@@ -11,7 +11,7 @@ from tocsin.agent.sampling.playback import Playback
 from tocsin.agent.sampling.supply import LiveSupply, PlayedSupply, Supply
 from tocsin.agent.sampling.tachometer import Tachometer
 from tocsin.agent.sampling.worker import Worker
-from tocsin.agent.sources.contract import RowSource
+from tocsin.agent.sources.contract import Channel, RowSource
 from tocsin.agent.sources.registry import SourceSettings
 
 if TYPE_CHECKING:
@@ -143,6 +143,10 @@ class Sampler:
             elif isinstance(worker, Playback) and position:
                 found[worker.name] = worker.waveform(position[0])
         return {name: waveform for name, waveform in found.items() if waveform}
+
+    def shown(self) -> dict[str, Sequence[Channel]]:
+        """Each source's channels as it last described them."""
+        return {name: worker.shown for name, worker in self._workers.items()}
 
     def units(self) -> dict[str, str]:
         return {name: unit for w in self._workers.values() for name, unit in w.units.items()}

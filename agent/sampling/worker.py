@@ -21,6 +21,7 @@ class Worker(ABC):
         self.channels = None if settings.channels is None else self._full(settings.channels)
         # By full name, once the source has been opened.
         self.units: dict[str, str] = {}
+        self.shown: Sequence[Channel] = ()
         self.ended = False
         # Gives its machine's speed, where that is a channel of another source.
         self.tachometer: Callable[[], float] | None = None
@@ -70,7 +71,7 @@ class Worker(ABC):
     def _name_channels(self, channels: Sequence[Channel]) -> None:
         names = self._full(tuple(channel.name for channel in channels))
         self.units = {n: c.unit for n, c in zip(names, channels, strict=True) if c.unit}
-        self.channels = names
+        self.channels, self.shown = names, channels
 
     def _full(self, names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(f"{self.name}.{name}" for name in names)

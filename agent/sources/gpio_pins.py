@@ -21,7 +21,7 @@ def pins_in_use(chip: str) -> dict[int, str]:
     controller = (SYS / "bus/gpio/devices" / chip / "of_node").resolve()
     groups = {_cells(path): path.parent for path in controller.rglob("phandle")}
     aliases = {_text(path): path.name for path in sorted(tree.glob("aliases/*"), reverse=True)}
-    used = {}
+    used: dict[int, str] = {}
     for path in tree.rglob("pinctrl-0") if groups else ():
         device = path.parent
         if _text(device / "status") not in ("", "ok", "okay"):

@@ -1,16 +1,22 @@
 """The keys of a source that reads what other devices publish to a broker."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from tocsin.agent.config_table import Table, as_list
+from tocsin.agent.config_table import Table, as_list, as_text
 from tocsin.agent.mqtt.broker import duration_within, read_broker
 from tocsin.agent.mqtt.topics import as_filter, wildcards
 from tocsin.agent.sources.contract import Channel, Reader, Rows, RowSource, Source, read_every
 from tocsin.agent.sources.fields import channel_sections
 from tocsin.agent.sources.mqtt_batches import BatchRows
-from tocsin.agent.sources.mqtt_devices import DEFAULT_DEVICES, MOST_DEVICES, Roster
+from tocsin.agent.sources.mqtt_devices import (
+    DEFAULT_DEVICES,
+    MOST_DEVICES,
+    Roster,
+    device_name,
+    find_moves,
+)
 from tocsin.agent.sources.mqtt_messages import Sending, Subscription, Subscriptions
 from tocsin.agent.sources.mqtt_reader import MqttReader
 from tocsin.agent.sources.picks import read_pick, read_where
@@ -40,10 +46,10 @@ class Mqtt(Source):
         return self._reader(retained_as_fresh=True)
 
     def _reader(self, retained_as_fresh: bool) -> Reader:
-        roster = self._roster()
+        roster = self.roster()
         return MqttReader(self.wanted, roster, self.every, self.copies_within, retained_as_fresh)
 
-    def _roster(self) -> Roster | None:
+    def roster(self) -> Roster | None:
         return None
 
 
@@ -53,8 +59,10 @@ class MqttDevices(Mqtt):
 
     most: int
     exclude: tuple[str, ...]
+    renamed: Mapping[str, str]
     # Finding a device must not restart the source.
     remembered: tuple[str, ...] = field(default=(), compare=False)
+    addresses: Mapping[str, str] = field(default_factory=dict, compare=False)
     grows = True
 
     @property
@@ -71,10 +79,17 @@ class MqttDevices(Mqtt):
 
     def remembering(self, channels: Sequence[str]) -> tuple[Source, list[str]]:
         source = replace(self, remembered=tuple(channels))
-        return source, [channel.name for channel in source._roster().channels]
+        return source, [channel.name for channel in source.roster().channels]
 
-    def _roster(self) -> Roster:
-        return Roster(self.wanted.channels, self.most, self.exclude, self.remembered)
+    def knowing(self, addresses: Mapping[str, str]) -> Source:
+        return replace(self, addresses=addresses)
+
+    def moves(self, before: Mapping[str, str], after: Mapping[str, str]) -> dict[str, str]:
+        return find_moves(before, after, self.renamed)
+
+    def roster(self) -> Roster:
+        known = self.remembered, self.addresses, self.renamed
+        return Roster(self.wanted.channels, self.most, self.exclude, *known)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +138,17 @@ def configure(table: Table) -> Source | MqttBatches:
         copies_within=copies,
         most=table.integer("max_devices", DEFAULT_DEVICES, 1, MOST_DEVICES),
         exclude=table.texts("exclude", ()),
+        renamed=table.read("renamed", _as_renamings, {}),
     )
+
+
+def _as_renamings(given: object) -> dict[str, str]:
+    if not isinstance(given, dict):
+        raise InputError('must give old names and new ones, as in { sensor1 = "pantry" }')
+    names = {device_name([old]): device_name([as_text(new)]) for old, new in given.items()}
+    if len({*names, *names.values()}) < 2 * len(names):
+        raise InputError("names a device twice; give only its last name and its present one")
+    return names
 
 
 def _read_subscriptions(table: Table) -> tuple[Subscription, ...]:

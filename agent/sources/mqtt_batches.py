@@ -61,10 +61,16 @@ class BatchRows(Messages, Rows):
 
     def blocks(self) -> Iterator[Block]:
         while True:
-            for arrival in self._receive():
-                if self._take_retained or not arrival.retained:
-                    yield self._block(self._new(self._readings(arrival), arrival.time))
-            yield self._block(self._silence(time.monotonic()))
+            yield from self.arrived()
+            yield self.overdue(time.monotonic())
+
+    def arrived(self) -> Iterator[Block]:
+        for arrival in self._receive():
+            if self._take_retained or not arrival.retained:
+                yield self._block(self._new(self._readings(arrival), arrival.time))
+
+    def overdue(self, now: float) -> Block:
+        return self._block(self._silence(now))
 
     def _block(self, readings: Readings) -> Block:
         times = array("d", sorted(readings))

@@ -128,7 +128,8 @@ class Roster:
 
     def move(self, old: str, new: str, address: str) -> None:
         """Gives a device its name and address. One that had that name is forgotten."""
-        channels, self._columns = [], {}
+        channels: list[Channel] = []
+        self._columns = {}
         for channel in self.channels:
             device, _, kind = channel.name.partition(".")
             if device == old:

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from support.broker import Broker, wait_until
+from support.broker import Broker
 from support.plant import Plant
 from tocsin.agent.daemon.devices import Devices
 
@@ -19,7 +19,8 @@ every = "{every}"
 {keys}
 channel.t.path = "t"
 [monitor.room]
-learn = 40
+channels = ["home.*"]
+learn = 50
 false_alarm_every = 1e9
 channel.t.silent_for = "{silent_for}"
 {rules}
@@ -38,7 +39,7 @@ class Home(Plant):
     def listen(self, prelude=None):
         before = self.broker.log.count(" 1 z/#\n")
         super(Plant, self).start(prelude)
-        wait_until(lambda: self.broker.log.count(" 1 z/#\n") > before, "the subscription")
+        self.until(lambda: self.broker.log.count(" 1 z/#\n") > before, "the subscription")
         return self
 
     def say(self, name, address=None, level=20, **options):
@@ -108,7 +109,8 @@ def test_max_devices_is_the_only_limit_and_those_beyond_it_are_counted(home):
     home.until(lambda: said in home.tocsin("check") and said in home.tocsin("status"))
 
     def widths():
-        return [len(each.get("channels", ())) for each in home.status()["monitors"].values()]
+        monitors = home.status()["monitors"].values()
+        return [len(each["channels"]) for each in monitors if each.get("rows")]
 
     home.until(lambda: widths() == [5] * 70)
     home.stop()

@@ -1,6 +1,6 @@
 """What arrives over MQTT: commands, and the payloads of sensors."""
 
-import math
+from collections import deque
 
 import msgpack
 
@@ -8,13 +8,13 @@ from support.sampling import settings_of
 from tocsin.agent.events import to_json
 from tocsin.agent.mqtt.commands import CommandError, parse_command
 from tocsin.agent.mqtt.settings import ACTIONS
-from tocsin.agent.replay.captured import _reader
+from tocsin.agent.replay.unplugged import BatchListener, Listener
 from tocsin.agent.sampling.broker_scan import describe
 from tocsin.agent.sampling.overhear import document_of
 from tocsin.agent.sources.mqtt_messages import Arrival
 
 SOURCES = [
-    settings_of(f'type = "mqtt"\nurl = "mqtt://127.0.0.1:1"\n{keys}').source
+    settings_of(f'type = "mqtt"\nurl = "mqtt://127.0.0.1:1"\n{keys}')
     for keys in (
         """topic = "z/a"
         channel.whole = {}
@@ -40,14 +40,21 @@ def commands(data):
 
 def payloads(data):
     """A line is a message: the end of its topic, a space and its payload."""
-    readers, heard, values = [_reader(source) for source in SOURCES], {}, []
+    *live, batches = SOURCES
+    listeners, heard = [Listener("z", each, 0) for each in live], {}
+    listeners.append(BatchListener("z", batches.source, timed=False))
+    listeners[-1].queues.append(rows := deque())
     for number, line in enumerate(data.split(b"\n")[:12]):
         level, _, payload = line.partition(b" ")
-        arrival = Arrival(f"z/{level.decode(errors='replace')}", payload, False, 10.0 * number)
+        topic, retained = f"z/{level.decode(errors='replace')}", line.endswith(b" ")
+        arrival = Arrival(topic, payload, retained, 10.0 * number)
         heard.setdefault(arrival.topic, []).append(document_of(arrival))
-        values += [value for each in readers for *_, value in each.take(arrival, arrival.time)]
+        for listener in listeners:
+            listener.hear(number * 10**10, arrival)
     describe(heard, {})
-    return any(map(math.isfinite, values))
+    names = [channel.name for channel in listeners[1].shown]
+    assert len(set(names)) == len(names)
+    return bool(rows or any(each.latest for each in listeners[:-1]))
 
 
 TARGETS = {

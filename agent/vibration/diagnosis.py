@@ -121,18 +121,19 @@ class _Band:
     def has_sidebands_of(self, part: str, tone: Tone) -> bool:
         """An inner race's lie at the shaft's rate, and a ball's at the cage's.
 
-        Imbalance gives an outer race some too, so a tone at its very place is not held to this.
+        A load along the shaft gives none, and imbalance gives an outer race some. So only a tone
+        that is off its place is held to this, and one so faint that they would be lost is not.
         """
         shaft, orders = self._analyser.shaft, self._analyser.machine.bearing
         by_shaft, by_cage = self._sidebands(tone)
-        # A faint tone's would be lost in the floor.
-        faint = tone.ratio < 3 * _CLEAR
-        if part == "ball":
-            return by_shaft < max(_PRESENT, 1.5 * by_cage) and (faint or by_cage >= _PRESENT)
-        off = abs(tone.hertz / (orders[part] * shaft) - 1)
-        if part == "cage" or off <= SKID / 2 or not self._shafts or faint:
+        if part == "ball" and by_shaft >= max(_PRESENT, 1.5 * by_cage):
+            return False
+        in_place = abs(tone.hertz / (orders[part] * shaft) - 1) <= SKID / 2
+        if part == "cage" or in_place or not self._shafts or tone.ratio < 3 * _CLEAR:
             return True
-        return by_shaft >= _PRESENT if part == "inner_race" else by_shaft < tone.ratio / 4
+        if part == "outer_race":
+            return by_shaft < tone.ratio / 4
+        return (by_cage if part == "ball" else by_shaft) >= _PRESENT
 
     def look(self, tone: Tone) -> str:
         """The part that its sidebands suggest, for a bearing where two have the same tone."""

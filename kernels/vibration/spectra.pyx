@@ -55,6 +55,12 @@ FEWEST_SAMPLES, MOST_SAMPLES = FEWEST, MOST
 cdef double CLEAR = 12, CAP = 1000
 # Single precision leaves dust this far below the strongest block, which must not be amplified.
 cdef double DUST = 1e-10
+# The worth of a line at a multiple of the mains, which would pass for a motor that did not slip.
+cdef double HUM = 0.1
+
+
+cdef inline bint is_hum(double hertz) noexcept nogil:
+    return fmin(fabs(remainder(hertz, 50)), fabs(remainder(hertz, 60))) < 0.001 * hertz
 
 
 # LANES bands of one width.
@@ -244,15 +250,18 @@ cdef class Spectra(Kernel):
         """The evidence for a shaft at bin `place`. One line is enough only if it is the first."""
         cdef double score = 0, moment = 0, weight = 0, height, near
         cdef Py_ssize_t h, lines = 0
+        cdef bint hum
         cdef Peak peak
         for h in range(1, count + 1):
             near = 0.4 * self.cycle + 5e-4 * h * place
             peak = highest_peak(self.power, 1, self.bins, h * place - near, h * place + near, 0, 0)
             height = fmin(peak.power / floors[h], CAP)
             if height > CLEAR and not skipped >> h & 1:
-                lines += 2 if h == 1 else 1
+                hum = is_hum(peak.place * self.spacing)
+                lines += 2 if h == 1 else 0 if hum else 1
                 # Other things than the shaft have more of their lines among the high multiples.
-                score += log(height) / h
+                score += log(height) / h * (HUM if hum else 1)
+                height = 1 if hum else height
                 moment += height * h * peak.place
                 weight += height * h * h
         if lines < 2:

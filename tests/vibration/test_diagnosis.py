@@ -40,7 +40,7 @@ def test_noise_imbalance_and_looseness_are_no_bearing_fault():
 
 
 @pytest.mark.parametrize("part", ["outer_race", "inner_race"])
-@pytest.mark.parametrize("wrong", [(8, 6.75, 28.5), (12, 7, 45), (7, 11, 42), (16, 8.4, 71.5)])
+@pytest.mark.parametrize("wrong", [(8, 6.75, 28.5), (12, 7, 45), (7, 12, 42), (16, 8.4, 71.5)])
 def test_a_wrong_bearing_names_nothing_but_the_impacts_are_told(part, wrong):
     samples = Pump().run(np.random.default_rng(3), 4, part, 3)
     found = surveyed(Pump(), samples, geometry=wrong).diagnosis
@@ -83,3 +83,21 @@ def test_a_bearing_is_the_same_by_geometry_and_by_either_kind_of_catalogue():
 def test_the_zones(group, mounting, zones):
     velocities = (1.4, 1.5, 2.8, 2.9, 4.5, 4.6, 7.2, 11.1)
     assert "".join(zone(each, boundaries(group, mounting)) for each in velocities) == zones
+
+
+@pytest.mark.parametrize(("mains", "rpm"), [(50, 1455), (50, 2920), (60, 1750), (50, 1500)])
+def test_the_hum_of_the_mains_does_not_pass_for_the_shaft(mains, rpm):
+    pump = Pump(rpm=rpm, multiples=(0.4,), noise=0.02)
+    samples = pump.run(np.random.default_rng(6), 4, "outer_race", 2)
+    for times in (1, 2, 3, 4):
+        samples += 0.05 * np.sin(math.tau * times * mains * np.arange(len(samples)) / pump.rate)
+    found = surveyed(pump, samples, rpm=1.02 * rpm)
+    assert 60 * found.analyser.found == pytest.approx(rpm, abs=1)
+    assert found.diagnosis.part == "outer_race"
+
+
+@pytest.mark.parametrize(("part", "share"), [("inner_race", 1), ("ball", 1), ("ball", 0.5)])
+def test_a_flaw_that_strikes_evenly_is_named_too(part, share):
+    rng, hertz = np.random.default_rng(7), share * orders(*GEOMETRY)[part] * Pump.rpm / 60
+    samples = Pump().run(rng, 4) + 2 * Pump.noise * Pump().impacts(rng, 4, hertz)
+    assert surveyed(Pump(), samples).diagnosis.part == part

@@ -48,9 +48,7 @@ class Device:
         self._answered: dict[int, int] = {}
         self._takes_many = True
         if instance is None:
-            own = self._read_own(_IDENTIFIER)
-            own = own if isinstance(own, ObjectId) else link.who_is()
-            self._id = own if isinstance(own, ObjectId) else self._id
+            self._id = self._identify()
         size = self._read_own(_MAX_APDU)
         self._apdu = min(size, LARGEST_APDU) if isinstance(size, int) else _USUAL_APDU
 
@@ -89,6 +87,17 @@ class Device:
         values = self._read([Ask(each, which) for each in objects for which in (_VALUE, _FLAGS)])
         for each in objects:
             yield _reading(each, *islice(values, 2))
+
+    def _identify(self) -> ObjectId:
+        """One that tells neither way can still be read by its objects' ids."""
+        try:
+            own = self._read_own(_IDENTIFIER)
+        except (SilentError, RefusedError):
+            if isinstance(own := self._link.who_is(), ObjectId):
+                return own
+            raise
+        own = own if isinstance(own, ObjectId) else self._link.who_is()
+        return own if isinstance(own, ObjectId) else self._id
 
     def _read_own(self, which: int, item: int | None = None) -> Value:
         value = self._read_one(Ask(self._id, which, item))

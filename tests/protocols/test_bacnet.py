@@ -173,7 +173,7 @@ def frame(npdu):
     [
         (lambda _: b"HTTP/1.1 400", "makes no sense"),
         (lambda asked: frame(b"\x01\x00\x30" + asked[8:10] + b"\x0c\x02"), "makes no sense"),
-        (lambda asked: frame(b"\x01\x00\x71" + bytes([asked[8] ^ 1, 0])), "does not answer"),
+        (lambda asked: frame(b"\x01\x00\x71" + bytes([asked[:9][-1] ^ 1, 0])), "does not answer"),
         (lambda asked: frame(b"\x01\x00\x3c" + asked[8:10] + bytes(900)), "reply is too long"),
         (lambda _: frame(b"\x01\x80\x03\x01\x00\x07"), "the router has no way"),
     ],

@@ -10,7 +10,7 @@ import sys
 
 from bacpypes3.apdu import AbortPDU
 from bacpypes3.app import Application
-from bacpypes3.errors import ExecutionError, UnrecognizedService
+from bacpypes3.errors import ExecutionError, ParameterOutOfRange, UnrecognizedService
 from bacpypes3.ipv4.link import NormalLinkLayer
 from bacpypes3.local.device import DeviceObject
 from bacpypes3.object import get_vendor_info
@@ -28,6 +28,11 @@ class Device(Application):
         requests.append(type(apdu).__name__)
         await asyncio.sleep(self.delay)
         await super().indication(apdu)
+
+    async def do_ReadPropertyRequest(self, apdu):  # noqa: N802
+        if self.habit == "reject" and apdu.objectIdentifier[1] == 4194303:
+            raise ParameterOutOfRange
+        await super().do_ReadPropertyRequest(apdu)
 
     async def do_ReadPropertyMultipleRequest(self, apdu):  # noqa: N802
         if not self.habit or len(apdu.listOfReadAccessSpecs) <= self.most:

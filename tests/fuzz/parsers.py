@@ -7,6 +7,8 @@ PARSERS = {
     "commands": "messages",
     "payloads": "messages",
     "modbus": "modbus",
+    "bacnet": "plant",
+    "sparkplug": "plant",
     "nmea": "serial_lines",
     "p1": "serial_lines",
     "vedirect": "serial_lines",

@@ -61,7 +61,7 @@ def _outcomes(config: Config, options: argparse.Namespace) -> Iterator[Outcome]:
         shortfalls = of_stopped(config)
     yield from ((None, [each]) for each in shortfalls)
     if options.broker:
-        yield _try_broker(config)
+        yield from _try_brokers(config)
     if options.sensors:
         yield from _try_sensors(config, parse_duration(options.wait))
 
@@ -98,6 +98,13 @@ def _try_windows(config: Config) -> Iterator[Outcome]:
                 source.open().close()
             except InputError as error:
                 yield False, [f"source {name}", str(error)]
+
+
+def _try_brokers(config: Config) -> Iterator[Outcome]:
+    trials = {name: trial for name, each in config.outputs.items() if (trial := each.try_broker())}
+    if config.mqtt or not trials:
+        yield _try_broker(config)
+    yield from ((passed, [f"{name}: {line}"]) for name, (passed, line) in trials.items())
 
 
 def _try_broker(config: Config) -> Outcome:

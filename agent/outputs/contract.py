@@ -48,6 +48,10 @@ class OutputSettings(ABC):
     @abstractmethod
     def open(self, device: str, state_dir: Path) -> Output: ...
 
+    def try_broker(self) -> tuple[bool, str] | None:
+        """If it has a broker: whether it can log in there, and a line that says how that went."""
+        return None
+
 
 def severity_of(state: Facts) -> str | None:
     """Of a monitor's problem, if it has one. An exceeded limit alone is a warning."""

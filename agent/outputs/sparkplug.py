@@ -24,6 +24,12 @@ class Sparkplug(OutputSettings):
 
         return Node(self, self.node or device, state_dir)
 
+    def try_broker(self) -> tuple[bool, str]:
+        from tocsin.agent.mqtt.diagnosis import diagnose
+
+        diagnosis = diagnose(self.broker)
+        return diagnosis.ok, diagnosis.message
+
 
 def configure(table: Table, root: Table) -> Sparkplug:
     if lack := lack_of("sparkplug"):

@@ -12,7 +12,7 @@ from support.broker import HOST, reserve_port, wait_until
 from support.daemon import LIVE
 from support.outputs import channel, event, output_settings, state, survey
 from tocsin.agent.outputs.prometheus_port import MOST_CLIENTS
-from tocsin.agent.outputs.prometheus_text import METRICS, Snapshot, render
+from tocsin.agent.outputs.prometheus_text import METRICS, PHASES, Snapshot, render
 from tocsin.kernels.errors import InputError
 
 ROOT = Path(__file__).parents[2]
@@ -135,6 +135,11 @@ def test_a_reload_opens_and_closes_the_port_of_a_running_daemon(site, chip, port
     with pytest.raises(urllib.error.URLError, match="refused"):
         scrape(port)
     site.stop()
+
+
+def test_each_phase_of_the_state_has_a_series():
+    state = json.loads((ROOT / "agent/schemas/state.json").read_text())["properties"]
+    assert {*state["phase"]["enum"], "waiting", "failed"} == set(PHASES)
 
 
 def test_the_manual_lists_each_metric_and_the_dashboard_uses_no_other():

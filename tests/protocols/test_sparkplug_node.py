@@ -7,8 +7,10 @@ from pathlib import Path
 import pytest
 
 from support.broker import wait_until
+from support.daemon import LIVE
 from support.outputs import channel, event, output_settings, state, survey
 from support.relay import Relay
+from tocsin.agent.cli.main import main
 from tocsin.agent.mqtt.sparkplug_payload import BOOLEAN, REBIRTH, Metric, pack, unpack
 from tocsin.kernels.errors import InputError
 
@@ -152,6 +154,23 @@ def test_an_outbox_of_the_first_format_is_opened(start, host, tmp_path):
     shutil.copy(fixture, tmp_path / "sparkplug.sqlite")
     start()
     assert held(host, 1)[0] == {True}
+
+
+def test_a_daemon_with_no_other_broker_is_checked_and_alarms(site, chip, broker, host, capsys):
+    site.configure(f'[sparkplug]\nurl = "{broker.url}"\ngroup = "G"\n{LIVE}')
+    check = ["check", "--broker", "-c", str(site.config)]
+    assert main(check) == 0
+    site.start().wait_event("armed")
+    chip.set(25)
+    [told] = host.wait(where=lambda message: numbers(message).get("Problem"))
+    assert numbers(told)["Readings/chip.temp1"] == 25
+    host.wait(where=lambda message: is_event(message) and b"raised" in message.payload)
+    assert main(["status", "-c", str(site.config)]) == 0
+    assert f"sparkplug {broker.url}: connected" in capsys.readouterr().out
+    site.stop()
+    broker.stop()
+    assert main(check) == 1
+    assert f"FAILED sparkplug: {broker.url}" in capsys.readouterr().out
 
 
 def test_it_shares_the_login_of_mqtt_but_not_its_id():

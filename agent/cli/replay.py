@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate
@@ -97,8 +98,12 @@ def run(options: argparse.Namespace) -> int:
         )
     config = _load(options.config) if options.config else None
     source = _file_source(config, options.file) if config else None
-    reading = with_flags(source.options if source else ReadOptions(), options)
-    with open_recording(options.file, reading, pipes=True) as recording, hours_of(recording.zone()):
+    with (
+        _rows_of(config, source, options) as (path, reading),
+        open_recording(path, reading, pipes=True) as recording,
+        hours_of(recording.zone()),
+    ):
+        recording.path = options.file
         if config and _is_heard(config, recording):
             from tocsin.agent.cli.replay_capture import replay_capture
 
@@ -129,6 +134,20 @@ def run(options: argparse.Namespace) -> int:
                 write_report(options.report, surveys, len(plans) > 1, recording)
             print(f"wrote {options.report}", file=sys.stderr)
     return 0
+
+
+def _rows_of(
+    config: Config | None, source: File | None, options: argparse.Namespace
+) -> AbstractContextManager[tuple[Path, ReadOptions]]:
+    """The file to replay, and how to read it. Fast samples first go through their window."""
+    if config and any(each.any_window for each in config.sources.values()):
+        from tocsin.agent.replay.raw_samples import as_rows, source_of_samples
+
+        if name := source_of_samples(config.sources, options.file):
+            flags = partial(with_flags, options=options)
+            return as_rows(name, config.sources[name], options.file, flags, _note)
+    reading = with_flags(source.options if source else ReadOptions(), options)
+    return nullcontext((options.file, reading))
 
 
 def _read_overrides(options: argparse.Namespace) -> dict[str, Any]:

@@ -47,7 +47,7 @@ class Samples:
         with self._resources:
             if pipes and is_pipe(path):
                 path = self._spooled(path)
-            if _is_wav(path):
+            if is_wav(path):
                 self._open_wav(path, rate, scale)
             else:
                 self._open_table(path, options, rate)
@@ -127,7 +127,7 @@ class Samples:
         return replace(block, values=array("d", map(self._scale.__mul__, block.values)))
 
 
-def _is_wav(path: Path) -> bool:
+def is_wav(path: Path) -> bool:
     """What is wrong with a path is for the reader of tables to say."""
     try:
         if path.is_file():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.io import wavfile
 
-from support.daemon import Site
+from support.daemon import Site, essence
 from support.vibration import Pump
 from tocsin.agent.cli.main import main
 from tocsin.agent.rows import Block
@@ -44,6 +44,9 @@ def test_the_daemon_keeps_the_very_samples_that_led_to_an_alarm(tmp_path, capsys
     with Site(tmp_path) as site:
         assert site.configure(CONFIG).run() == 0
         row = site.events("raised")[0]["sample"]
+    assert main(["replay", str(tmp_path / "pump.wav"), "-c", str(site.config), "--json"]) == 0
+    replayed = map(json.loads, capsys.readouterr().out.splitlines())
+    assert essence(replayed) == essence(site.events())
     rows = site.state_dir / "alarms" / "pump" / f"000001-row-{row}.csv"
     rate, kept = wavfile.read(rows.with_suffix(".vib.wav"))
     assert rate == RATE

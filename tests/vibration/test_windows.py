@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import re
 import subprocess
 import sys
 from array import array
@@ -230,3 +231,17 @@ def test_read_shows_a_window_of_a_recording(tmp_path):
     out = subprocess.check_output([*TOCSIN, "read", "-c", tmp_path / "tocsin.toml"], text=True)
     [line] = [line.split() for line in out.splitlines() if "velocity" in line]
     assert (float(line[1]), line[2]) == (pytest.approx(1.07, rel=0.03), "mm/s")
+
+
+def test_replay_takes_a_table_of_samples_or_one_of_their_features(tmp_path, capsys):
+    keys = 'window = "50ms"\nfeatures = ["rms"]\n[monitor.pump]\nlearn = "3s"'
+    (tmp_path / "tocsin.toml").write_text(f'[source.vib]\ntype = "stdin"\n{keys}')
+    times = 1.77e9 + np.arange(len(SAMPLES)) / RATE
+    louder = np.random.default_rng(5).normal(size=len(times)) * (1 + (times >= 1.77e9 + 5))
+    features = times[199::200], louder.reshape(-1, 200).std(axis=1)
+    for head, columns in (("time,x", (times, louder)), ("time,vib.x.rms", features)):
+        write_table(tmp_path, head, *columns)
+        assert main(["replay", str(tmp_path / "pump"), "-c", str(tmp_path / "tocsin.toml")]) == 0
+        assert re.search(
+            r"T02:40:05\S+  row 10\d  pump  RAISED  vib.x.rms", capsys.readouterr().out
+        )

@@ -3,7 +3,7 @@
 FUZZ_SECONDS ?= 600
 # Those that reach compiled code run under the sanitizers.
 FUZZ_COMPILED := recordings state waveforms
-FUZZ ?= commands modbus bacnet sparkplug nmea p1 vedirect payloads $(FUZZ_COMPILED)
+FUZZ ?= commands modbus bacnet sparkplug nmea p1 vedirect payloads captures $(FUZZ_COMPILED)
 
 fuzz: build $(VENV)/.extra-test $(VENV)/.extra-fuzz ## Fuzz each parser, or those in FUZZ, for FUZZ_SECONDS
 	$(NEED) git libasan8 libubsan1

@@ -13,6 +13,7 @@ PARSERS = {
     "p1": "serial_lines",
     "vedirect": "serial_lines",
     "recordings": "recordings",
+    "captures": "captures",
     "state": "state",
     "waveforms": "waveforms",
 }

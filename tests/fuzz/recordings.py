@@ -32,6 +32,7 @@ def recordings(data):
         try:
             with open_recording(Path(file.name), FLAGS.get(data[-1:])) as recording:
                 summary = Summary(recording.channels)
+                recording.zone()
                 for block in recording.blocks():
                     assert block.width == len(set(recording.channels))
                     assert not any(map(math.isinf, block.values))
@@ -66,6 +67,9 @@ SEEDS = [
         "#datatype,string,long,dateTime:RFC3339,double,string\n,result,table,_time,_value,_field\n",
         ",,0,2026-01-05T10:00:0{0}Z,{0},t",
     ),
+    lines("time,v,unit\n", "2026-01-0{0} 10:00,1,l\n2026-01-0{0} 10:00,2,kg"),
+    lines("time,a\n", "2026-01-1{0} 10:00,1", 4) + lines("", "2026-01-1{0} 10:00,1"),
+    lines("time,a\n", "2026-{0}-10T10:00+0{0}:00,1"),
     b'{"rows":[[1770000000,1],[1770000060,2]],"t":{"0":1,"1":2}}',
     gzip.compress(lines("t,a\n", "{0},2"), mtime=0),
     lines("a;b\r\n", "{0};2,5\r").decode().encode("utf-16"),

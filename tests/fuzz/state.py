@@ -23,6 +23,7 @@ from tocsin.agent.events import to_json
 from tocsin.agent.monitor.blocking import feed_and_fit
 from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.rows import Block
+from tocsin.agent.sampling.demand import Batch
 from tocsin.agent.storage.recorded import read_recorded
 from tocsin.agent.storage.state import Snapshot, encode
 from tocsin.kernels.errors import InputError
@@ -90,10 +91,12 @@ def changed(packed, data):
 
 def resumes(folder, content):
     (folder / "pump.state").write_bytes(content)
-    runner = Runner(replace(CONFIG, state_dir=folder), "pump", lambda _: True)
-    if runner.pipeline:
-        to_json([runner.state({}), runner.pipeline.feed(rows(180, 30))])
-    return runner.pipeline is not None
+    runner = Runner(replace(CONFIG, state_dir=folder), "pump", lambda events: bool(to_json(events)))
+    resumed = runner.pipeline
+    for block in (rows(180, 30), rows(210, 10, shift=20)) if resumed else ():
+        runner.take(Batch("pump", tuple(COLUMNS), block))
+        to_json(runner.tend({}))
+    return resumed is not None and runner.pipeline is resumed
 
 
 def state(data):
@@ -115,7 +118,7 @@ def state(data):
         shutil.rmtree(folder)
 
 
-DEVICES = json.dumps(json.loads((FIXTURES / "devices-1.json").read_text())).encode()
+DEVICES = json.dumps(json.loads((FIXTURES / "devices-2.json").read_text())).encode()
 SEEDS = [
     b"\1" + DEVICES,
     b"\2" + (FIXTURES / "recorder-1/000002-row-1701.json").read_bytes(),

@@ -27,6 +27,7 @@ from tocsin.agent.storage.waveform import Waveform
 from tocsin.kernels.errors import InputError
 
 _MOST_UNSAFE_EVENTS = 100
+_NONSENSE = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 _WARNINGS = (*ALARMS, "sensor_fault", "limit_exceeded", "learning_failed")
 
 log = logging.getLogger(__name__)
@@ -69,6 +70,8 @@ class Runner:
         self._outdated = False
         self._recorder: Recorder | None = None
         self._save_schedule = SaveSchedule()
+        # The pipeline, for as long as it is the one that came from a file.
+        self._loaded: Pipeline | None = None
         self._inherited = inherited is not None
         if inherited:
             self._resume(inherited)
@@ -129,6 +132,9 @@ class Runner:
                 pipeline.finish()
         except InputError as error:
             self._fail(error)
+        except _NONSENSE as error:
+            self._fall_back(error)
+            return True
         return self.failure is not None
 
     def install(self, fitting: Fitting) -> None:
@@ -140,6 +146,8 @@ class Runner:
             self.apply(lambda pipeline: pipeline.install(answer))
         except InputError as error:
             self._fail(error)
+        except _NONSENSE as error:
+            self._fall_back(error)
 
     def started(self) -> Pipeline:
         if self.pipeline is None:
@@ -198,9 +206,13 @@ class Runner:
         if self.pipeline is None:
             return None
         self.pipeline.trust_clock(not self._clock_doubt())
-        state = self.state(units)
-        if state and self._save_schedule.due(state["rows"], state["progress"]):
-            self._hand_on([], always_save=True)
+        try:
+            state = self.state(units)
+            if state and self._save_schedule.due(state["rows"], state["progress"]):
+                self._hand_on([], always_save=True)
+        except _NONSENSE as error:
+            self._fall_back(error)
+            return None
         if self._recorder:
             self._recorder.flush()
         return state
@@ -227,7 +239,7 @@ class Runner:
                 return
             self._outdated, self._written = True, snapshot.settings
         self._use(pipeline, snapshot.columns, snapshot.salt)
-        self._position = snapshot.position
+        self._position, self._loaded = snapshot.position, pipeline
         state = pipeline.state()
         if (
             state["phase"] == "fitting"
@@ -236,6 +248,16 @@ class Runner:
         ):
             # `learn` was shortened, and the rows beyond it are to be judged, not learnt.
             self._outdated = True
+
+    def _fall_back(self, error: Exception) -> None:
+        """A state that opened and then breaks the monitor would do so again at every restart."""
+        if self.pipeline is None or self.pipeline is not self._loaded:
+            raise error
+        self.pipeline = self._position = self._recorder = None
+        self._columns, self._outdated = (), False
+        self._rewinds += 1
+        if self.file.reject(f"it makes no sense: {error!r}"):
+            self.file.load(self._resume)
 
     def _restored(self, settings: MonitorSettings, snapshot: Snapshot) -> Pipeline | None:
         columns = select(settings.inputs, snapshot.columns)

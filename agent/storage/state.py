@@ -164,6 +164,14 @@ class StateFile:
         self.problem = None
         return True
 
+    def reject(self, why: str) -> bool:
+        """Sets aside the newest state, found wanting after it had opened. False if it stays."""
+        with suppress(OSError):
+            self.draft.unlink()
+        newest = self.path if self.path.exists() else self._previous
+        self._set_aside(newest, why)
+        return not newest.exists()
+
     def remove(self) -> None:
         for path in (self._previous, self.path, self.draft):
             with suppress(OSError):

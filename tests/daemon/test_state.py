@@ -135,3 +135,28 @@ def test_another_users_state_folder_is_refused(tmp_path, monkeypatch):
         patch.setattr(os, "open", denied)
         with pytest.raises(InputError, match="run as the user that owns"):
             StateFolder(tmp_path)
+
+
+BREAKS_WHEN_FED = """
+from tocsin.agent.monitor.pipeline import Pipeline
+restore = Pipeline.restore
+def restore_with_nonsense(self, saved):
+    if saved.get("nonsense"):
+        self.feed = None
+    return restore(self, saved)
+Pipeline.restore = restore_with_nonsense
+"""
+
+
+def test_a_state_that_opens_and_then_breaks_its_monitor_gives_way_to_the_one_before(live):
+    live.start().wait_event("armed")
+    live.wait_rows(5)
+    live.stop()
+    path = live.state_dir / "pump.state"
+    snapshot = decode(path.read_bytes())
+    path.write_bytes(encode(replace(snapshot, monitor=snapshot.monitor | {"nonsense": True})))
+    live.start(BREAKS_WHEN_FED).until(lambda: "using the previous one" in live.log)
+    live.wait_rows(20)
+    assert live.monitor()["phase"] == "watching"
+    live.stop()
+    assert decode((live.state_dir / "pump.state.damaged").read_bytes()).monitor["nonsense"]

@@ -65,7 +65,7 @@ def column_names(
     if lower and worded and _repeats(names) and lower.text[:1].isspace():
         rests = _other_halves(lower, header, names, separator)
         names = [f"{name} {rest}" for name, rest in zip(names, rests, strict=True)]
-    names = [tidy_name(name) for name in _unnumbered(names, header, preamble, profile)]
+    names = [tidy_name(name) for name in _unnumbered(names, header, preamble)]
     while names and not names[-1]:
         names.pop()
     return names
@@ -91,13 +91,17 @@ def distinct(names: Sequence[str]) -> list[str]:
     return found
 
 
-def _unnumbered(
-    names: list[str], header: Record, preamble: list[Record], profile: list[Kind]
-) -> list[str]:
+def _numbered(names: list[str]) -> list[int]:
+    """The columns after the time's, if the header only numbers them."""
+    worded = [at for at, name in enumerate(names) if name and not name.isdecimal()]
+    if not worded or not is_called(HINTS_AT_TIME, names[worded[-1]]):
+        return []
+    return [at for at in range(worded[-1] + 1, len(names)) if names[at]]
+
+
+def _unnumbered(names: list[str], header: Record, preamble: list[Record]) -> list[str]:
     """A header that only numbers the channels leaves their names to the last row of words."""
-    times = [at for at, kind in enumerate(profile) if kind in TIMES]
-    places = [at for at in range(max(times, default=0) + 1, len(names)) if names[at]]
-    if not places or not all(names[at].isdecimal() for at in places):
+    if not (places := _numbered(names)):
         return names
     for row in reversed([row for row in preamble if row.line > header.line]):
         cells = [row.cell(at) for at in places]
@@ -235,7 +239,9 @@ def _merit(names: list[str], profile: list[Kind]) -> float:
         return merit  # a row of units
     counted = (name for name, kind in zip(names, profile, strict=False) if kind is Kind.NUMBER)
     merit += any(len(name) > 2 and is_called(ELAPSED, name) for name in counted)
-    return merit + len(profile) * any(is_called(HINTS_AT_TIME, name) for name in timed)
+    # Above times in any spelling, "Time, 1, 2" is a header, while "Time, 30" may be a setting.
+    counts = [names[at] for at in _numbered(names)][:2] == ["1", "2"]
+    return merit + len(profile) * (counts or any(is_called(HINTS_AT_TIME, name) for name in timed))
 
 
 def _refuse_split_decimals(above: list[Record], sample: list[Record], separator: str) -> None:

@@ -250,9 +250,18 @@ class TimeFinder:
         whole = sum(abs(day * DAY - round(day * DAY)) < 0.05 for day in days) > 0.9 * len(days)
         if 2 * len(days) <= len(values) or not ("dat" in caption or (long and whole)):
             return None
-        description = self._describe(count.columns, "a spreadsheet's serial days")
-        zone = self._zone(count.columns, self._notes)
-        return Serial(columns=count.columns, description=description, style=count.style, zone=zone)
+        bare = all(day % 1 == 0 for day in days) and self._is_time_of_day(index + 1)
+        columns = (index, index + 1) if bare else (index,)
+        description = self._describe(columns, "a spreadsheet's serial days")
+        zone = self._zone(columns, self._notes)
+        return Serial(columns=columns, description=description, style=count.style, zone=zone)
+
+    def _is_time_of_day(self, index: int) -> bool:
+        """As a clock shows it, or as a share of the day."""
+        if not (cells := self._cells.get(index)):
+            return False
+        shares = all(re.fullmatch(r"0(?:[.,]\d+)?|\d[.,]\d+E-\d+", cell) for cell in cells)
+        return index in self._clocks or (shares and is_called(vocabulary.CLOCK, self._names[index]))
 
     def _stopwatch(self, count: Count, rising: bool, steps: list[float]) -> Timing | None:
         (index,) = count.columns

@@ -92,11 +92,20 @@ class Count(Timing):
 
 @dataclass(frozen=True, kw_only=True)
 class Serial(Count):
-    """A spreadsheet's count of days."""
+    """A spreadsheet's count of days. A second column adds the time of day, as such or in days."""
 
     def _read(self, cells: list[str]) -> float | None:
-        days = super()._read(cells)
-        return None if days is None else round((days - _SERIAL_OF_1970) * DAY, 3)
+        days, seconds = super()._read(cells), self._of_day(cells[1]) if cells[1:] else 0.0
+        if days is None or seconds is None:
+            return None
+        return round((days - _SERIAL_OF_1970) * DAY + seconds, 3)
+
+    def _of_day(self, cell: str) -> float | None:
+        if (stamp := parse_stamp(cell)) and stamp.seconds is not None:
+            return stamp.seconds + stamp.fraction
+        share = NumberStyle("," if "," in cell else ".").read(cell)
+        # A spreadsheet may show so few digits that only whole seconds are sure.
+        return round(share * DAY) if share is not None and 0 <= share <= 1 else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -114,7 +114,7 @@ def test_stopwatches(tmp_path, lines):
     ("lines", "note"),
     [
         (["time,temp", "26.05.12 10:00,4.5", "26.05.12 10:01,5"], "--date-order ymd"),
-        (["Date,Time,temp", "46163,0.25,4.5", "46163,0.5,5"], "only their date"),
+        (["Date,Time,temp", "46163,6.25,4.5", "46163,6.5,5"], "only their date"),
         (["Date,When,temp", "2026-05-21,9:00 x,4.5", "2026-05-21,9:01 x,5"], '"When" is left out'),
         ([",".join([name, *["1.5"] * 200]) for name in ("temp", "rh")], "transpose it"),
     ],

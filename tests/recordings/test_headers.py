@@ -85,13 +85,22 @@ def test_a_place_above_rows_of_numbers_is_no_row(tmp_path):
     )
 
 
-@pytest.mark.parametrize("names", [["Dew point"], ["Dew point", "CO2"]])
-def test_a_header_that_numbers_the_channels_leaves_their_names_to_a_row_below(tmp_path, names):
+@pytest.mark.parametrize(
+    ("names", "time"),
+    [
+        (["Dew point"], "2026-05-21 22:0{}"),
+        (["Dew point", "CO2"], "2026-05-21 22:0{}"),
+        (["Dew point", "CO2"], "4616{}.9166666667"),
+    ],
+)
+def test_a_header_that_numbers_the_channels_leaves_their_names_to_a_row_below(
+    tmp_path, names, time
+):
     def row(start, cells):
         return ";".join([start, *cells[: len(names)]])
 
     head = [row(";Time", ["1", "2"]), row("Serial;", ["88", "88"]), row("Site;", ["Loft", "Loft"])]
     head += [row("Quantity;", names), row("Unit;", ["°C", "ppm"])]
-    rows = [row(f"{n + 1};2026-05-21 22:0{n}", ["7.5", "410"]) for n in range(4)]
+    rows = [row(f"{n + 1};{time.format(n)}", ["7.5", "410"]) for n in range(4)]
     channels = read(tmp_path, head + rows).channels
     assert channels == dict(zip(names, [[7.5] * 4, [410] * 4], strict=False))

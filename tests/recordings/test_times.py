@@ -226,3 +226,15 @@ def test_the_hour_that_comes_twice(tmp_path, options, meters, sort, minutes):
 def test_rows_that_always_come_twice_are_left_alone(tmp_path):
     times = [f"2026-10-25 0{hour}:{minute}" for hour in range(5) for minute in ("00", "30") * 2]
     assert set(read(tmp_path, table(sorted(times))).steps) == {0, 1800}
+
+
+@pytest.mark.parametrize(
+    "clocks",
+    [("23:00", "0:00", "0:01:00"), ("0,958333", "0", "6,94444E-04")],
+    ids=["clock", "share"],
+)
+def test_serial_days_take_their_time_of_day_from_the_next_column(tmp_path, clocks):
+    rows = [f"{day};{clock};7" for day, clock in zip((45657, 45658, 45658), clocks, strict=True)]
+    found = read(tmp_path, ["Datum;Zeit;a", *rows])
+    assert found.stamps == ["2024-12-31T23:00:00Z", "2025-01-01T00:00:00Z", "2025-01-01T00:01:00Z"]
+    assert (list(found.channels), found.notes) == (["a"], "")

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import math
 import tempfile
 from array import array
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from itertools import accumulate, pairwise
+from operator import itemgetter
 
 from tocsin.agent.recordings.clocks import UNSET_LEAP, localised
 from tocsin.agent.recordings.columns import Columns
 from tocsin.agent.recordings.grid import Grid
 from tocsin.agent.recordings.notes import Notes
 from tocsin.agent.recordings.options import how_to_set
-from tocsin.agent.recordings.sorting import HEAD, Sorter
+from tocsin.agent.recordings.sorting import HEAD, Sorter, note_repeats, once_each
 from tocsin.agent.recordings.timing import Timing
 from tocsin.agent.recordings.wide import block_rows, wide_blocks
 from tocsin.agent.rows import Block
@@ -23,7 +23,7 @@ from tocsin.agent.rows import Block
 _SMALL_FALL = 3600.0
 # A block that is moved leaves three joins, and a row that two blocks share adds one.
 _JOINS_A_FALL = 4
-_MOST_AT_ONE_TIME = 4096
+_stretch = itemgetter(1)
 
 
 class WideTable:
@@ -114,7 +114,7 @@ def _sorted(
         if not always:
             numbers = array("d")
             joins = kept = 0
-            for records in _once_each(sorter.sorted(), size):
+            for records in once_each(sorter.sorted(), size, _stretch):
                 numbers = numbers[-1:] + records[2::size]
                 joins += sum(b != a + 1 for a, b in pairwise(numbers))
                 kept += len(records) // size
@@ -124,28 +124,11 @@ def _sorted(
                 "the rows are out of order, and were sorted by time; if it was the clock that "
                 f"was set back, give {how_to_set('row_order', 'file')}"
             )
-        for records in _once_each(sorter.sorted(), size):
+        for records in once_each(sorter.sorted(), size, _stretch):
             rows -= len(records) // size
             step = size * block_rows(width)
             for start in range(0, len(records), step):
                 part = records[start : start + step]
                 yield Block(size, part, part[::size]).columns(range(HEAD, size))
-        if rows:
-            notes.say(f"rows that come again with the same time and values count once ({rows:,})")
+        note_repeats(rows, notes)
     return True
-
-
-def _once_each(parts: Iterable[array[float]], size: int) -> Iterator[array[float]]:
-    """Without the rows that repeat those of an earlier stretch, as where two exports overlap."""
-    time = math.nan
-    # The values of the rows at that time, each with the stretch that first had them.
-    seen: dict[bytes, float] = {}
-    for records in parts:
-        kept = array("d")
-        for start in range(0, len(records), size):
-            record = records[start : start + size]
-            if record[0] != time or len(seen) > _MOST_AT_ONE_TIME:
-                time, seen = record[0], {}
-            if seen.setdefault(record[HEAD:].tobytes(), record[1]) == record[1]:
-                kept += record
-        yield kept

@@ -11,10 +11,11 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 from tocsin.agent.recordings.clocks import Localiser
+from tocsin.agent.recordings.daylight_saving import HOUR, is_change_night
 from tocsin.agent.recordings.layout import MAX_COLUMNS
 from tocsin.agent.recordings.notes import Notes
 from tocsin.agent.recordings.series import Series
-from tocsin.agent.recordings.sorting import HEAD, Sorter
+from tocsin.agent.recordings.sorting import HEAD, Sorter, note_repeats, once_each
 from tocsin.agent.recordings.wide import block_rows
 from tocsin.agent.rows import Block
 from tocsin.kernels.text.lines import RowFiller, make_records
@@ -39,7 +40,7 @@ class Pivot:
     """Reads all of `series` once, into `sorter`."""
 
     def __init__(self, series: Series, sorter: Sorter, zone: tzinfo | None, notes: Notes) -> None:
-        self._sorter, self._width = sorter, series.width
+        self._sorter, self._width, self._notes = sorter, series.width, notes
         tallies, counts = self._store(series, zone)
         readings, words = counts[::2], counts[1::2]
         kept = [number for number, count in enumerate(readings) if count]
@@ -66,7 +67,8 @@ class Pivot:
         self.shuffled = any(tally.rose and tally.fell for tally in used)
         steps = [(t.latest - t.earliest) / (t.rows - 1) for t in used if t.rows > 1]
         self._window = min([_TOGETHER, *(step / 2 for step in steps)])
-        self.position = (0, int(sum(tally.rows for tally in tallies)))
+        self._rows = int(sum(tally.rows for tally in tallies))
+        self.position = (0, self._rows)
 
     def _store(self, series: Series, zone: tzinfo | None) -> tuple[list[_Tally], array[float]]:
         """Returns each group's tally, and the counts of readings and of words in each series."""
@@ -93,7 +95,8 @@ class Pivot:
         times = array("d", bytes(8 * block_rows(width)))
         blank = array("d", [math.nan]) * (width * len(times))
         values, rows, before = blank[:], 0, 0
-        for records in self._sorter.sorted():
+        parts = self._sorter.sorted()
+        for records in once_each(parts, size, _origin) if self.shuffled else parts:
             done, rows = filler.fill(records, 0, values, times, rows)
             while done * size < len(records):
                 self.position = (before + done, self.position[1])
@@ -101,5 +104,11 @@ class Pivot:
                 values = blank[:]
                 done, rows = filler.fill(records, done, values, times, 0)
             before += done
+        note_repeats(self._rows - before, self._notes)
         self.position = (before, before)
         yield Block(width, values[: rows * width], times[:rows])
+
+
+def _origin(record: array[float]) -> float:
+    """Its own place in the file, unless the clocks may have shown its time twice."""
+    return 0 if is_change_night(record[0], -HOUR) else record[HEAD - 1]

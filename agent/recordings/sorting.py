@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import heapq
+import math
 import tempfile
 from array import array
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
+from tocsin.agent.recordings.notes import Notes
 from tocsin.kernels.text.lines import sort_records
 
 # A record starts with its time, its turn among rows of that time, and its place in the file.
@@ -15,6 +17,7 @@ HEAD = 3
 
 _RUN_DOUBLES = 1 << 18
 _PAGE_DOUBLES = 1 << 10
+_MOST_AT_ONE_TIME = 1 << 14
 
 
 class Sorter:
@@ -78,3 +81,26 @@ class Sorter:
         self._file.seek(start)
         page = array("d", self._file.read(length))
         return page[:HEAD], start + length, end, page
+
+
+def once_each(
+    parts: Iterable[array[float]], size: int, origin: Callable[[array[float]], float]
+) -> Iterator[array[float]]:
+    """Without the sorted records that repeat one of another `origin`, as where exports overlap."""
+    time = math.nan
+    # The values of the records at that time, each with the origin that first had them.
+    seen: dict[bytes, float] = {}
+    for records in parts:
+        kept = array("d")
+        for start in range(0, len(records), size):
+            record = records[start : start + size]
+            if record[0] != time or len(seen) > _MOST_AT_ONE_TIME:
+                time, seen = record[0], {}
+            if seen.setdefault(record[HEAD:].tobytes(), own := origin(record)) == own:
+                kept += record
+        yield kept
+
+
+def note_repeats(count: int, notes: Notes) -> None:
+    if count:
+        notes.say(f"rows that come again with the same time and values count once ({count:,})")

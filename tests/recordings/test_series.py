@@ -188,3 +188,13 @@ def test_a_unit_that_each_series_keeps_is_in_no_name(tmp_path):
     rows = [f"{1_772_000_000 + 60 * n},{each}" for n in range(20) for each in cells]
     head = "time,sensor,value,unit"
     assert list(read(tmp_path, [head, *rows, head, *rows[-2:]]).channels) == ["flow", "head"]
+
+
+def test_readings_that_two_exports_share_count_once(tmp_path):
+    def export(numbers):
+        rows = (f"sensor.{s},{n % 3},{1_772_000_000 + 60 * n}" for s in "ab" for n in numbers)
+        return ["entity_id,state,last_changed", *rows]
+
+    found = read(tmp_path, [*export(range(20, 40)), *export(range(25))])
+    assert list(found.channels.values()) == [[n % 3 for n in range(40)]] * 2
+    assert "count once (10)" in found.notes

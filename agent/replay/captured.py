@@ -76,10 +76,12 @@ class Rehearsal:
             self._capture.notes.say(f"monitor {name} is left out, as its gate is never sent")
 
     def _play(self, progress: Progress) -> Iterator[Event]:
-        timing, now = self._capture.timing, 0
+        timing, now, first = self._capture.timing, 0, 0.0
         for count, (message, time, tick) in enumerate(in_order(self._capture, progress)):
-            before, now = now, round(tick * 1e6) * 1000 if timing else count * _UNTIMED_SPACING
-            ahead = time - tick if timing and timing.dated else None
+            # As if the daemon had been started with the first message.
+            first, before = first if count else tick, now
+            now = round((tick - first) * 1e6) * 1000 if timing else count * _UNTIMED_SPACING
+            ahead = time - tick + first if timing and timing.dated else None
             if not count:
                 self._ahead = ahead
                 self._open(now)

@@ -43,7 +43,7 @@ class _Values(MqttReader, _Unconnected):
 
 
 class Listener(LiveWorker):
-    """Has no thread. Its ticks are the capture's, in nanoseconds."""
+    """Has no thread. Its ticks are nanoseconds since the capture began."""
 
     def __init__(self, name: str, settings: SourceSettings, now: int) -> None:
         self._tick = now

@@ -208,7 +208,7 @@ channel.door.path = "door"
 channels = ["home.*"]
 learn = 50
 false_alarm_every = 1e12
-channel.t = { high = 50, hold = "300ms", silent_for = "2s" }
+channel.t = { high = 50, hold = "300ms", silent_for = "3s" }
 channel.door = { high = 0.5, hold = "300ms", silent_for = "forever" }
 """
 
@@ -231,6 +231,9 @@ def test_the_daemon_and_a_replay_of_its_messages_give_the_same_events(tmp_path, 
                 return site.events(kind)
 
             site.until(done, kind)
+            # The two clocks' rows fall a little apart, so each stage outlasts its event.
+            for _ in range(5):
+                done()
 
         talk("armed", 20)
         talk("raised", 30)
@@ -240,6 +243,7 @@ def test_the_daemon_and_a_replay_of_its_messages_give_the_same_events(tmp_path, 
         site.until(lambda: "rows" in site.status()["monitors"].get("room-gate", {}))
         say("z/gate", door=1)
         site.wait_event("limit_exceeded")
+        time.sleep(0.2)
         say("z/gate", door=0)
         say("z/b", t=30.1, ieee_address="0x1f")
         site.wait_event("limit_ok")

@@ -54,7 +54,5 @@ class OutputSettings(ABC):
 
 
 def severity_of(state: Facts) -> str | None:
-    """Of a monitor's problem, if it has one. An exceeded limit alone is a warning."""
-    if not state.get("problem"):
-        return None
-    return str((state["alarm"] or {}).get("severity", "warning"))
+    """Of a monitor's problem, if it has one."""
+    return str(state.get("severity") or "warning") if state.get("problem") else None

@@ -14,7 +14,7 @@ METRICS = {
     "build_info": "Always 1, with the gateway's name and Tocsin's version.",
     "last_update_timestamp_seconds": "When these values were gathered.",
     "monitor_phase": "1 for the phase that the monitor is in.",
-    "monitor_problem": "1 during an alarm of this severity. An exceeded limit is a warning.",
+    "monitor_problem": "1 while the monitor has a problem of this severity.",
     "monitor_muted": "1 while the monitor's events are held back.",
     "monitor_alarms_total": "Raised and changed events since the daemon started.",
     "monitor_closeness_ratio": "The monitor's statistic over its threshold.",

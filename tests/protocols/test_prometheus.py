@@ -66,8 +66,8 @@ def test_names_stay_text_and_what_is_missing_has_no_sample():
 def test_problems_and_alarms_are_told_by_severity(export, port):
     output = export(f"port = {port}")
     output.publish([event("a", severity="critical"), event("b"), event("c", kind="cleared")])
-    alarm = {"summary": "", "severity": "critical"}
-    output.update(survey(pump=state({}, alarm), fridge=state({"t": channel(9, health="high")})))
+    pump = state({}, {"summary": ""}, severity="critical")
+    output.update(survey(pump=pump, fridge=state({"t": channel(9, health="high")})))
     found = scrape(port)
     assert [name for name, value in found.items() if "_problem" in name and value == "1"] == [
         'tocsin_monitor_problem{monitor="pump",severity="critical"}',

@@ -44,7 +44,7 @@ def test_from_config_to_alarm_through_a_restart_that_renumbers(protocol, tmp_pat
 
         peer.kill()
         site.until(lambda: channels("health") == ["missing", "missing"])
-        assert re.search("nothing listens|closed|ended|offline", problem())
+        site.until(lambda: re.search("nothing listens|closed|ended|offline", problem()))
         site.wait_rows(50)
 
         peer.start(spare=2, first=10)

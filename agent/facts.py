@@ -35,13 +35,11 @@ class ChannelFacts:
     change_row: int | None = None
     # How far each mean chart moves, at the most, for a step of one unit.
     responses: list[float] = field(default_factory=list)
-    # The range of the levels that it has shown.
+    # The range of its levels in the baseline.
     low: float = 0.0
     high: float = 0.0
-    # How often it has been accepted as stuck, and has then moved again.
-    false_sticks: int = 0
-    # The level and scale of each normal, once more than one has been accepted.
-    normals: list[list[float]] = field(default_factory=list)
+    # The levels that were normal before the present one.
+    levels: list[float] = field(default_factory=list)
 
 
 @dataclass
@@ -54,11 +52,11 @@ class LaneFacts:
     readings: int
     freedom: float
     # By chart and side, in standard deviations: how far it went in all but one period of the
-    # baseline, and in the harmless episodes since, of which `lessons` is the count.
+    # baseline.
     peaks: list[float] = field(default_factory=list)
-    taught: list[float] = field(default_factory=list)
+    # How often the channel's charts have crossed in episodes that were learnt.
     lessons: int = 0
-    # Set once the channel has outgrown what the charts were fitted to, and is left to the views.
+    # Set once the channel has outgrown the range that its charts were fitted to.
     retired: bool = False
 
 
@@ -76,8 +74,8 @@ class Facts:
 _CHANNEL = Schema(
     ChannelFacts,
     "aspect readings constant followed typical spread noise sway step turn order period tails "
-    "reshaped runs longest_run wild responses low high false_sticks normals",
+    "reshaped runs longest_run wild responses low high levels",
     renamed={"upset": "change_row"},
 )
-_LANE = Schema(LaneFacts, "channel partners readings freedom peaks taught lessons retired")
+_LANE = Schema(LaneFacts, "channel partners readings freedom peaks lessons retired")
 FACTS = Schema(Facts, "rows caution", nested={"channels": _CHANNEL, "lanes": _LANE})

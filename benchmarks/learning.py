@@ -1,7 +1,7 @@
 """A simulated year of 8 channels at 1 Hz: what the monitor keeps, and what its refits cost.
 
-It fails if the process or the saved state grows in the second half. Each refit runs as in the
-daemon, in a child process.
+It fails if the process or the saved state grows in the second half. The charts are fitted as in
+the daemon, in a child process. The longest pause is an hour's rows with a refit of the views.
 """
 
 import argparse
@@ -51,14 +51,14 @@ def main():
     noise = np.random.default_rng(0).normal(0, 0.03, (86400 + 997, 8))
     settings = MonitorSettings("rig", learn=parse_span("2h"), budget=parse_span("90d"))
     pipeline = Pipeline(settings, [f"c{j}" for j in range(8)], "")
-    fits, months, alarms, spent = [], [], 0, 0.0
+    fits, months, alarms, spent = [], [], 0, []
     for day in range(days):
         for hour in range(24):
             first, offset = day * DAY + 60 * hour, 3600 * hour + day * 31 % 997
             rows = minutes[first : first + 60].repeat(60, axis=0) + noise[offset : offset + 3600]
             start = time.process_time()
             events = pipeline.feed_rows(rows, MONDAY + 60 * first + np.arange(3600.0))
-            spent += time.process_time() - start
+            spent.append(time.process_time() - start)
             while pipeline.job is not None:
                 answer, *cost = fit(pipeline.job)
                 fits.append(cost)
@@ -72,7 +72,7 @@ def main():
             )
     seconds, peak = np.max(fits, axis=0)
     print(f"{len(fits)} fits, of at most {seconds:.1f} s and {peak:.0f} MiB; {alarms} alarms")
-    print(f"{spent / days / 86400 * 1e9:.0f} ns a row")
+    print(f"{sum(spent) / days / 86400 * 1e9:.0f} ns a row; longest pause {max(spent[3:]):.3f} s")
     early, late = (half.max(axis=0) for half in np.array_split(np.array(months), 2))
     flat = late[0] <= early[0] + MOST_GROWTH_MIB and late[1] <= 1.15 * early[1]
     print("flat" if flat else "GROWING")

@@ -113,15 +113,8 @@ SCHEMAS = {
     "moving-average": Schema(
         "detectors.whitened.MovingAverage", f"{_WHITENED} ring total lap slot"
     ),
-    "memory": Schema("views.memory.Memory", "tick sums origin ignored filled", "stamps summaries"),
-    "signals": Schema("views.signals.Signals", "recent values"),
-    "expectation": Schema("views.expectation.Expectation", "terms factors weekdays profile"),
-    "envelopes": Schema("views.envelopes.Envelopes", "views"),
-    "channel-views": Schema(
-        "views.views.ChannelViews",
-        "signal expectation recipes extreme lifetime expected quick_grace grace",
-    ),
-    "views": Schema("views.views.Views", "counted spell due shifts"),
+    "memory": Schema("views.memory.Memory", "tick sums origin filled", "stamps summaries"),
+    "channel-normals": Schema("views.views.Views", "pace fits limits traces verdicts due"),
     "features": Schema(
         "features.Features", "sums counts edges energies rings real imaginary cosines sines"
     ),

@@ -3,29 +3,26 @@
 import numpy as np
 
 from tocsin.agent.facts import ChannelFacts
-from tocsin.agent.learning.arrays import Flags, Reals, robust_spread, window_means
+from tocsin.agent.learning.arrays import Reals, robust_spread, window_means
 from tocsin.agent.learning.baseline_changes import find_change
 from tocsin.agent.learning.channel import Channel
 from tocsin.agent.learning.shapes import skew_and_kurtosis
 from tocsin.kernels.conditioning.charts import MEAN_COUNT, RECALLED, WEIGHTS
 from tocsin.kernels.conditioning.forecast import LAG_COUNT
 
-_WILD_RANGES = 100
 
-
-def channel_facts(channel: Channel, column: Reals) -> ChannelFacts:
+def channel_facts(channel: Channel, column: Reals, wild: float | None) -> ChannelFacts:
     traits = channel.traits
     if not channel.watched:
         return ChannelFacts(aspect="nothing", readings=int(np.count_nonzero(~np.isnan(column))))
     values = channel.exact
     mapped = bool(channel.shape.score_map.any()) and traits.aspect != "switches"
-    wild = _wild(channel)
     return ChannelFacts(
         aspect=traits.aspect,
         readings=len(values),
         constant=traits.constant,
         followed=channel.autoregression.followed,
-        typical=float(np.median(values) if mapped or traits.constant else values[~wild].mean()),
+        typical=float(np.median(values) if mapped or traits.constant else values.mean()),
         spread=0.0 if traits.constant else robust_spread(values),
         noise=channel.shape.unit * channel.error_shape.unit,
         sway=_sway(channel.values),
@@ -37,19 +34,12 @@ def channel_facts(channel: Channel, column: Reals) -> ChannelFacts:
         reshaped=mapped,
         runs=len(channel.runs),
         longest_run=_longest_run(channel),
-        wild=float(values[wild][0]) if wild.any() and traits.aspect == "level" else None,
+        wild=wild if traits.aspect == "level" else None,
         change_row=find_change(channel),
         low=float(np.quantile(values, 0.002)),
         high=float(np.quantile(values, 0.998)),
         responses=_responses(channel),
     )
-
-
-def _wild(channel: Channel) -> Flags:
-    low, high = np.quantile(channel.values, [0.02, 0.98])
-    margin = _WILD_RANGES * (high - low)
-    wild: Flags = (channel.values < low - margin) | (channel.values > high + margin)
-    return wild
 
 
 def _longest_run(channel: Channel) -> int:

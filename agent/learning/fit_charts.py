@@ -33,6 +33,7 @@ _CONSTANT_VARIANCE = 4.0
 # The share of its step by which a coarse sensor's mean may move without meaning anything.
 _STEP_PLAY = 0.05
 _PERIODS = 14
+_WILD_RANGES = 100
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Learnt:
 
 def learn(rows: Reals, lost: Counts, wraps: Sequence[float | None]) -> Learnt:
     length, width = rows.shape
+    rows = rows.copy()
+    wild = [_drop_wild(column) for column in rows.T]
     channels = [learn_channel(rows[:, j], lost, wraps[j], seed=j) for j in range(width)]
     if not any(channel.watched for channel in channels):
         raise InputError(
@@ -70,7 +73,7 @@ def learn(rows: Reals, lost: Counts, wraps: Sequence[float | None]) -> Learnt:
         else measure_variances(trace, channel.autoregression.followed)
         for (channel, _), trace in zip(lanes, traces, strict=True)
     ]
-    described = [channel_facts(channel, rows[:, j]) for j, channel in enumerate(channels)]
+    described = [channel_facts(c, rows[:, j], wild[j]) for j, c in enumerate(channels)]
     for variance, known in zip(variances, described, strict=False):
         variance[: len(known.responses)] += (
             _STEP_PLAY * known.step * np.array(known.responses)
@@ -94,6 +97,16 @@ def learn(rows: Reals, lost: Counts, wraps: Sequence[float | None]) -> Learnt:
         lanes=lane_facts,
     )
     return Learnt(watch, facts, scores)
+
+
+def _drop_wild(column: Reals) -> float | None:
+    """Makes the few readings missing that lie absurdly far from the rest, and gives the first."""
+    readings = column[~np.isnan(column)]
+    low, high = np.quantile(readings, [0.02, 0.98]) if len(readings) else (0, 0)
+    wild = np.abs(column - (low + high) / 2) > _WILD_RANGES * (high - low or np.inf)
+    first = float(column[wild][0]) if wild.any() else None
+    column[wild] = np.nan
+    return first
 
 
 def _rehearse(watch: Watch, rows: Reals, lost: Counts) -> list[list[float]]:

@@ -28,10 +28,6 @@ def run_job(job: bytes, progress: Progress | None = None) -> bytes:
 def _answer(request: dict[str, Any], progress: Progress | None) -> dict[str, Any]:
     import numpy as np
 
-    from tocsin.agent.learning.views.fit import fit_views
-
-    if "facts" in request:
-        return fit_views(request["views"], FACTS.load(request["facts"]).channels)
     from tocsin.agent.learning.fit_charts import learn
 
     answer: dict[str, Any] = {}
@@ -40,7 +36,6 @@ def _answer(request: dict[str, Any], progress: Progress | None) -> dict[str, Any
         rows = np.frombuffer(request["rows"]).reshape(-1, len(request["wraps"]))
         learnt = learn(rows, np.frombuffer(request["lost"], np.int64), request["wraps"])
         answer = {"watch": learnt.watch.save(), "facts": FACTS.save(learnt.facts)}
-        answer["views"] = fit_views(request["views"], learnt.facts.channels)
     if request["detector"] != "auto":
         from tocsin.agent.learning.named import fit_named, take_sample
 

@@ -1,13 +1,13 @@
 """The `armed` event: what learning found and did, what it can catch, and where to be wary."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from tocsin.agent.facts import ChannelFacts
 from tocsin.agent.monitor.alarm.wording import Notice, join_names, rounded, show
 from tocsin.agent.monitor.judges.charts.model import Model
-from tocsin.agent.monitor.judges.views.model import ViewModel
 from tocsin.agent.monitor.settings import AUTO, MonitorSettings
-from tocsin.agent.view_facts import ChannelViewFacts
+from tocsin.kernels.views.views import NAMES, Views
 
 _SHORT_BASELINE = 300
 # A budget of more baselines than this rests on theory that the baseline cannot test.
@@ -23,18 +23,20 @@ _ASPECTS = {
 
 
 def armed_notice(
-    model: Model, views: ViewModel, names: Sequence[str], settings: MonitorSettings
+    model: Model, views: Views, names: Sequence[str], settings: MonitorSettings
 ) -> Notice:
     facts = model.facts
     partners = {lane.channel: lane.partners for lane in facts.lanes if lane.partners}
     # The charts' account of a machine that cycles is no description of it.
-    cycling = [bool(seen.views) and not model.describes(j) for j, seen in enumerate(views.facts)]
+    cycling = [views.fit(j)["watched"] and not model.describes(j) for j in range(len(names))]
     channels = []
-    for j, (step, seen) in enumerate(zip(model.smallest_steps(), views.facts, strict=True)):
+    for j, step in enumerate(model.smallest_steps()):
         coupled = [names[k] for k in partners.get(j, [])]
-        notes = [*_notes(facts.channels[j], coupled, cycling[j]), *_view_notes(seen, names)]
+        notes = [*_notes(facts.channels[j], coupled, cycling[j]), *_view_notes(views, j, names)]
         steps = [
-            s for s in (step, seen.smallest_step) if s is not None and settings.detector == AUTO
+            s
+            for s in (step, _smallest_step(views, j))
+            if s is not None and settings.detector == AUTO
         ]
         channels.append(_describe(names[j], facts.channels[j], notes, min(steps, default=None)))
     if not settings.condition:
@@ -104,17 +106,27 @@ def _notes(facts: ChannelFacts, partners: list[str], cycling: bool) -> Iterator[
         yield f"moves with {join_names(partners)}", "watches that coupling"
 
 
-def _view_notes(facts: ChannelViewFacts, names: Sequence[str]) -> Iterator[tuple[str, str]]:
-    by_kind = {view.kind: view for view in reversed(facts.views)}
-    if "clock" in by_kind:
-        rhythm = "a weekly rhythm" if facts.weekly else "a daily rhythm"
+def _view_notes(views: Views, channel: int, names: Sequence[str]) -> Iterator[tuple[str, str]]:
+    fit = views.fit(channel)
+    if fit["daily"] and _step_in(views, channel, "clock") < _step_in(views, channel, "level"):
+        rhythm = "a weekly rhythm" if fit["weekly"] else "a daily rhythm"
         yield rhythm, "holds it against the time of day"
-    if view := by_kind.get("others"):
-        modes = f", in {view.modes} modes" if view.modes > 1 else ""
-        partners = join_names([names[partner] for partner in view.partners])
-        yield f"depends on {partners}", f"holds it against them{modes}"
-    if facts.states:
+    if fit["partners"]:
+        partners = join_names([names[partner] for partner in dict.fromkeys(fit["partners"])])
+        yield f"depends on {partners}", "holds it against them"
+    if not math.isnan(fit["middle"]):
         yield "a duty cycle", "watches its share of time on, and that it starts and stops"
+
+
+def _smallest_step(views: Views, channel: int) -> float | None:
+    step = min(_step_in(views, channel, name) for name in ("level", "clock", "others"))
+    return step if step < math.inf else None
+
+
+def _step_in(views: Views, channel: int, name: str) -> float:
+    """The step that carries a view out from anywhere in its envelope, in each mode that it has."""
+    modes = [views.smallest_step(channel, at) for at, each in enumerate(NAMES) if each == name]
+    return max((step for step in modes if step < math.inf), default=math.inf)
 
 
 def _warnings(

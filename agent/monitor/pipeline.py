@@ -24,11 +24,10 @@ from tocsin.agent.monitor.intake.sensor_health import SensorHealth
 from tocsin.agent.monitor.intake.waiting_rows import WaitingRows
 from tocsin.agent.monitor.jobs import learning_job, recalibration_job
 from tocsin.agent.monitor.judges.charts.model import Model
-from tocsin.agent.monitor.judges.views.model import ViewModel
 from tocsin.agent.monitor.saved.migrations import FORMAT, MIGRATIONS
 from tocsin.agent.monitor.saved.regroup.watcher import regroup_screen
 from tocsin.agent.monitor.saved.survival import surviving
-from tocsin.agent.monitor.saved.undo import UNDO_POINT, UNDO_SECONDS, UndoPoint, unpack
+from tocsin.agent.monitor.saved.undo import UNDO_POINT, UNDO_SECONDS, UndoPoint, as_it_was
 from tocsin.agent.monitor.settings import AUTO, MonitorSettings, names_channel
 from tocsin.agent.monitor.watcher import Watcher
 from tocsin.agent.names import suggest
@@ -41,6 +40,7 @@ from tocsin.kernels.conditioning.screen import Screen
 from tocsin.kernels.errors import InputError
 from tocsin.kernels.kernel import load_as
 from tocsin.kernels.views.memory import Memory
+from tocsin.kernels.views.views import Views
 
 
 class Pipeline:
@@ -50,8 +50,8 @@ class Pipeline:
         self, settings: MonitorSettings, columns: Sequence[str], device: str, salt: str = ""
     ) -> None:
         self.settings = settings
-        # A fit that rows cannot do without.
-        self._job: bytes | None = None
+        # A fit that rows must wait for.
+        self.job: bytes | None = None
         self._given = list(columns)
         self._screening = Screening(settings, columns)
         self._health = SensorHealth(self._screening)
@@ -94,14 +94,6 @@ class Pipeline:
         return [n for j, n in names if watcher and is_watched(watcher.model, watcher.views, j)]
 
     @property
-    def job(self) -> bytes | None:
-        return self._job or (self._watcher.experience.refits.job if self._watcher else None)
-
-    @property
-    def _must_wait(self) -> bool:
-        return bool(self._job or (self._watcher and self._watcher.experience.refits.overdue))
-
-    @property
     def rows(self) -> int:
         return self._screen.rows + self._waiting.dropped + self._waiting.rows
 
@@ -116,13 +108,13 @@ class Pipeline:
     @property
     def memory(self) -> Memory:
         if self._watcher is not None:
-            return self._watcher.views.memory
+            return self._watcher.memory
         return cast(Collector, self._collector).memory
 
     @property
     def closeness(self) -> float:
         """The strongest evidence over its threshold: an alarm comes at 1."""
-        return self._watcher.judge.closeness() if self._watcher else 0.0
+        return self._watcher.judges.closeness() if self._watcher else 0.0
 
     def expect_gaps(self, gaps: Mapping[str, float]) -> None:
         self._screening.expect_gaps(gaps)
@@ -182,7 +174,7 @@ class Pipeline:
             self.settings.refuse_durations()
         events = []
         while feed.position < feed.length:
-            if self._must_wait:
+            if self.job:
                 self._waiting.add(Block(feed.width, *feed.rest()))
                 break
             if self._watcher is not None:
@@ -242,7 +234,7 @@ class Pipeline:
             # A detector of raw rows knows only the normal that it was fitted to.
             self._forget()
         if self._watcher and self._watcher.model.mask_sample():
-            self._job = recalibration_job(self.settings, self._watcher.model)
+            self.job = recalibration_job(self.settings, self._watcher.model)
         self._schedule()
         screen = self._screen
         return self._record(notices, self._mute, max(screen.rows - 1, 0), screen.latest_time)
@@ -256,7 +248,7 @@ class Pipeline:
                 events.append(self._addressing.wrap(notice, sample, time))
                 identity = events[-1]["id"]
                 if self._watcher is not None and notice["event"] in ALARMS:
-                    self._watcher.experience.episodes.note_event(identity)
+                    self._watcher.episodes.note_event(identity)
             self.history.note(notice, identity, {"sample": sample, "time": format_time(time)})
         return events
 
@@ -265,13 +257,10 @@ class Pipeline:
 
     def trust_clock(self, trusted: bool) -> None:
         """While the rows' times may be wrong, the views that need the time of day rest."""
-        if self._watcher is not None:
-            self._watcher.views.memory.trust_clock(trusted)
-        elif self._collector is not None:
-            self._collector.memory.trust_clock(trusted)
+        self.memory.trust_clock(trusted)
 
     def _request_model(self, collector: Collector) -> None:
-        self._job = learning_job(self.settings, self._screening.names, collector)
+        self.job = learning_job(self.settings, self._screening.names, collector)
 
     def learn_from(self, blocks: Iterable[Block]) -> None:
         """Takes all of a recording as the baseline."""
@@ -285,16 +274,10 @@ class Pipeline:
 
     def install(self, answer: bytes) -> list[Event]:
         """Takes the outcome of `job`, and scores the rows that waited for it."""
-        if self._job is not None:
-            self._job = None
-            events = self._announce(self._take(msgpack.unpackb(answer)))
-        elif self._watcher is not None and self.job is not None:
-            self._watcher.experience.refits.deliver(answer)
-            self._watcher.experience.install()
-            events = self._announce([])
-        else:
+        if self.job is None:
             return []
-        return events + self._catch_up()
+        self.job = None
+        return self._announce(self._take(msgpack.unpackb(answer))) + self._catch_up()
 
     def _catch_up(self) -> list[Event]:
         events = []
@@ -322,7 +305,7 @@ class Pipeline:
             rate, detector = self._collector.rate, self.settings.detector
             if self._collector.recorded:
                 model.watch.expect_break()
-            views = ViewModel.fitted(self._collector.memory, answer["views"])
+            views = Views(memory=self._collector.memory)
             self._watcher = Watcher(model, views, self._screen, names, detector, rate)
             self._collector = None
             self._watcher.tune(self.settings)
@@ -342,7 +325,6 @@ class Pipeline:
         if learnt:
             self._watcher = watcher = watcher.with_charts(learnt, answer)
             watcher.tune(self.settings)
-            watcher.experience.refits.hasten()
             self._undo = None
             armed = armed_notice(watcher.model, watcher.views, self.names, self.settings)
             notices = [narrowed(armed, [self.names[j] for j in learnt], answer["facts"]["rows"])]
@@ -386,7 +368,7 @@ class Pipeline:
             return []
         self.history.see(self._answer("seen", by))
         if self._watcher:
-            self._watcher.experience.episodes.note_seen()
+            self._watcher.note_seen()
         summary = f"{by or 'someone'} has seen the alarm"
         return self._announce([{"event": "seen", "by": by, "summary": summary}])
 
@@ -404,15 +386,14 @@ class Pipeline:
             return []
         record = self.history.standing()
         if identity is not None:
-            episode = watcher.experience.episodes.find(identity)
-            record = self.history.find(episode.ids[0] if episode else identity)
+            record = self.history.find(watcher.episodes.first_id(identity))
             notices = watcher.accept(record["id"] if record else identity)
         elif at is None:
             notices = watcher.accept()
         elif not self.settings.condition and watcher.in_alarm > {at}:
             raise InputError(f"with condition = false, monitor {name} can only accept all channels")
         else:
-            notices = watcher.accept_channel(at)
+            notices = watcher.accept(channel=at)
         if watcher.undo_point:
             self._note_accept(record, by, at)
         return self._announce(notices)
@@ -434,7 +415,9 @@ class Pipeline:
         if not self.settings.condition and present and not present.alarm.notice:
             # The model that followed the accept has a memory of its own, which goes with it.
             present = None
-        saved = unpack(point, present.save() if present and self.settings.condition else None)
+        kept = present if self.settings.condition else None
+        memory = kept.memory if kept else Memory(width=len(names))
+        saved = as_it_was(point, memory.save(), kept.save() if kept else None)
         watcher = Watcher.load(self._screen, names, self.settings.detector, saved)
         if present and (others := present.in_alarm - watcher.in_alarm):
             raise InputError(
@@ -445,8 +428,8 @@ class Pipeline:
         records = (r for r in reversed(self.history.records) if r["kind"] == "alarm")
         record = next((r for r in records if r["sample"] == point.record), None)
         add_answer(record, self._answer("undo", by))
-        unfinished = present is not None and self._job is not None
-        self._collector, self._watcher, self._undo, self._job = None, watcher, None, None
+        unfinished = present is not None and self.job is not None
+        self._collector, self._watcher, self._undo, self.job = None, watcher, None, None
         self._rebudget(unfinished)
         return self._announce(notices) + self._catch_up()
 
@@ -456,7 +439,7 @@ class Pipeline:
         if at is not None and watcher and set(self.learnt) - {self.names[at]}:
             return self._relearn_channel(watcher, at, by)
         add_answer(self.history.standing(), self._answer("relearn", by))
-        self._job = self._undo = None
+        self.job = self._undo = None
         self._drop_waiting()
         return self._announce(self._forget())
 
@@ -475,12 +458,12 @@ class Pipeline:
         order = [None if j == at else j for j in range(len(self.names))]
         self._watcher, notices = watcher.regrouped(self._screen, self.names, order, "relearnt")
         self._watcher.tune(self.settings)
-        self._job = self._undo = None
+        self.job = self._undo = None
         self._newcomers.begin([at], self._screen.rows)
         return self._announce(notices) + self._catch_up()
 
     def _forget(self) -> list[Notice]:
-        notices = self._watcher.alarm.abandon("relearnt") if self._watcher else []
+        notices = self._watcher.abandon("relearnt") if self._watcher else []
         self._collector, self._watcher = Collector(self._screen), None
         self._newcomers, self._old_budget = Newcomers(self._new_screen), False
         return notices
@@ -506,7 +489,7 @@ class Pipeline:
         if self._ahead:
             self._ahead.screening.apply(settings)
         if self._watcher and settings.keep_learning != self.settings.keep_learning:
-            self._watcher.experience.refits.hasten()
+            self._watcher.learner.hasten()
         self.settings = settings
         self._rebudget(unfinished=self._old_budget)
         return True
@@ -557,18 +540,17 @@ class Pipeline:
     def _rebudget(self, unfinished: bool = False) -> None:
         watcher = self._watcher
         collector = self._collector
-        if collector and (unfinished or self._job or collector.progress(self.settings.learn) == 1):
+        if collector and (unfinished or self.job or collector.progress(self.settings.learn) == 1):
             self._request_model(collector)
         if watcher is None:
             return
         wanted = self.settings.budget_rows(watcher.rate)
         if unfinished or watcher.model.budget_rows != wanted:
             watcher.tune(self.settings)
-            watcher.experience.refits.hasten()
             if self.settings.detector != AUTO:
                 watcher.model.mask_sample()
-                self._job = recalibration_job(self.settings, watcher.model)
-        watcher.use_budget(self.settings)
+                self.job = recalibration_job(self.settings, watcher.model)
+        watcher.use_settings(self.settings)
         if self._newcomers.collector and self._screen.rows >= self._newcomers.ready_at:
             self._request_model(self._newcomers.collector)
         self._schedule()
@@ -577,7 +559,7 @@ class Pipeline:
         watcher, collector, screen = self._watcher, self._collector, self._newest
         alarm = watcher.active_alarm() if watcher else None
         phase = "alarm" if alarm else "watching" if watcher else "learning"
-        if collector is not None and self._job is not None:
+        if collector is not None and self.job is not None:
             phase = "fitting"
         elif not alarm and not screen.is_open:
             phase = "gated"
@@ -586,11 +568,13 @@ class Pipeline:
         return {
             "phase": phase,
             "problem": problem,
+            "severity": "critical" if self._health.exceeded else alarm and alarm["severity"],
             "seen": self.history.seen if problem else None,
             "progress": round(collector.progress(self.settings.learn), 3) if collector else 1.0,
             "rows": self.rows,
             "closeness": round(min(self.closeness, 1e6), 3),
             "alarm": alarm,
+            "shifts": list(watcher.shifts) if watcher else [],
             "muted": mute.until is not None,
             "muted_until": format_time(round(screen.latest_time + mute.due - screen.seconds, 0)),
             "alarms": watcher.alarms if watcher else 0,
@@ -602,7 +586,7 @@ class Pipeline:
     def _channels(self) -> dict[str, dict[str, Any]]:
         channels, watcher = self._health.state(), self._watcher
         in_alarm = watcher.in_alarm if watcher else set()
-        stuck = watcher.judge.charts.accepted_stuck() if watcher else set()
+        stuck = watcher.judges.silenced if watcher else set()
         for j, (channel, rules) in enumerate(
             zip(channels.values(), self._screening.rules, strict=True)
         ):
@@ -627,7 +611,7 @@ class Pipeline:
             "screen": self._screen.save(),
             "collector": self._collector.save() if self._collector else None,
             "watcher": self._watcher.save() if self._watcher else None,
-            "fitting": self._job is not None,
+            "fitting": self.job is not None,
             "old_budget": self._old_budget,
             "newcomers": self._newcomers.save(),
             "waiting": self._waiting.save(),

@@ -27,7 +27,7 @@ class Ticks:
 def read_ticks(pipeline: Pipeline, since: int = 0) -> Ticks:
     """The ticks that end after a row."""
     watcher, names = pipeline.watcher, pipeline.names
-    views = watcher.views.views if watcher else None
+    views = watcher.views if watcher else None
     table = np.asarray(tabulate(pipeline.memory, views, since, pipeline.rows - pipeline.waiting))
     table = table.reshape(-1, 3 + 5 * len(names))
     channels = table[:, 3:].reshape(len(table), len(names), 5)
@@ -45,8 +45,7 @@ def read_ticks(pipeline: Pipeline, since: int = 0) -> Ticks:
 
 
 def counters(pipeline: Pipeline) -> set[str]:
-    facts = pipeline.watcher.views.facts if pipeline.watcher else []
-    return {name for name, each in zip(pipeline.names, facts, strict=False) if each.counter}
+    return {name for j, name in enumerate(pipeline.names) if pipeline.memory.is_counter(j)}
 
 
 def _joined(bands: Reals) -> Reals:
@@ -63,5 +62,5 @@ def _of_baseline(watcher: Watcher, channel: int) -> tuple[float, float]:
     if facts.aspect == "nothing":
         return np.nan, np.nan
     if facts.aspect == "switches":
-        return watcher.views.memory.extent(channel, 0, np.inf)
+        return facts.low, facts.high
     return facts.typical - _SPREADS * facts.spread, facts.typical + _SPREADS * facts.spread

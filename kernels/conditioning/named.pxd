@@ -14,6 +14,4 @@ cdef class NamedDetector(Kernel):
     cdef double* whitened
     cdef uint64_t* random
 
-    cdef bint judge(
-        self, const double* raw, const double* scores, const double* shifts
-    ) noexcept nogil
+    cdef bint judge(self, const double* raw, const double* scores) noexcept nogil

@@ -22,16 +22,10 @@ cdef class NamedDetector(Kernel):
         self.whitened = self.reals("whitened", detector.width)
         self.random = self.words("random", 1)
 
-    cdef bint judge(
-        self, const double* raw, const double* scores, const double* shifts
-    ) noexcept nogil:
-        cdef Py_ssize_t j
+    cdef bint judge(self, const double* raw, const double* scores) noexcept nogil:
         if not self.conditioned:
             return self.detector.feed(raw)
         whiten_row(self.factor, self.detector.width, scores, self.whitened, self.random)
-        if shifts != NULL:
-            for j in range(self.detector.width):
-                self.whitened[j] += shifts[j]
         return self.detector.feed(self.whitened)
 
 

@@ -93,13 +93,11 @@ cdef class Watch(Kernel):
         cdef int64_t lost
         cdef bint views_due = False
         screen.news = self.alerted = False
-        if self.views is not None:
-            self.views.news = False
         if screen.admit(values, time, tick):
             lost = take_lost(screen)
+            if self.views is not None:
+                views_due = self.views.take(self.views.memory.add(screen, lost))
             self.alerted = self._score(screen.row, lost, screen.seen[0] - 1, time)
-            if self.views is not None and self.views.memory.add(screen, lost):
-                views_due = self.views.judge()
         return (
             self.alerted
             or views_due
@@ -136,9 +134,7 @@ cdef class Watch(Kernel):
         if self.named_decides[0] and self.named is not None:
             for j in range(width):
                 self.values[j] = NAN if self.unheeded[j] else scores[j]
-            return self.named.judge(
-                row, self.values, NULL if self.views is None else self.views.shifts
-            )
+            return self.named.judge(row, self.values)
         return crossed
 
     cdef inline double _forecast_error(self, Py_ssize_t j, double value) noexcept nogil:

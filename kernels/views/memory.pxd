@@ -1,6 +1,7 @@
 cimport cython
-from libc.math cimport fabs, isnan
-from libc.stdint cimport int32_t, int64_t, uint16_t
+from libc.math cimport NAN, fabs, isnan
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t
+from libc.string cimport memcpy
 
 from tocsin.kernels.conditioning.screen cimport Screen
 from tocsin.kernels.kernel cimport Kernel
@@ -8,14 +9,15 @@ from tocsin.kernels.kernel cimport Kernel
 
 cdef enum:
     TICKS = 8192
-    # A tick's flags: it does not follow on from the one before; a person or the monitor has found
-    # it harmless; it shows an accepted change that is there to stay.
+    # A tick's flags: it does not follow on from the one before; it is of an episode that was
+    # learnt.
     AFTER_BREAK = 1
     HARMLESS = 2
-    LASTING = 4
+    # A total that stays lower for more readings than this has been reset.
+    LONGEST_DIP = 6
 
 
-# What a tick says of a channel. signals.pxd goes on from here.
+# What a tick says of a channel.
 cdef enum:
     LEVEL = 0
     LOW = 1
@@ -24,9 +26,7 @@ cdef enum:
     # The largest move from one reading to the next that stayed, and the largest that did not.
     LEAP = 4
     SPIKE = 5
-    # From the lowest reading to the highest.
-    SPAN = 6
-    SUMMARIES = 7
+    SUMMARIES = 6
 
 
 cdef struct Stamp:
@@ -65,10 +65,11 @@ cdef struct Sums:
     double spike
     # 0 for a counter, whose falls are resets, and otherwise -1.
     double fall_weight
-    # A reading or a move beyond these ends the tick at once, so that it is judged without delay.
+    # A reading beyond these is judged at once, without waiting for the tick to end.
     double least
     double most
-    double most_move
+    # For how many readings a counter has been below its total.
+    double dipped
 
 
 cdef struct OpenTick:
@@ -92,14 +93,15 @@ cdef class Memory(Kernel):
     cdef OpenTick* tick
     cdef Sums* sums
     cdef double* origin
-    # Set for a channel that is not to be remembered at present.
-    cdef int64_t* ignored
     cdef int64_t* filled
     cdef Stamp* stamps
     cdef Summary* summaries
 
-    cdef inline bint add_readings(self, const double* row) noexcept nogil:
-        """True if one of them ends the tick early."""
+    # Whether a reading of the last row lay beyond its bounds.
+    cdef bint beyond
+
+    cdef inline void add_readings(self, double* row) noexcept nogil:
+        """A total that has dipped is made missing in `row`, for the charts too."""
         cdef Py_ssize_t j
         cdef Sums* sums
         cdef double value, before, middle, move
@@ -108,6 +110,9 @@ cdef class Memory(Kernel):
             if isnan(row[j]):
                 continue
             sums = self.sums + j
+            if sums.fall_weight == 0:
+                row[j] = self.add_total(sums, row[j])
+                continue
             value, before, sums.waiting = sums.waiting, sums.kept, row[j]
             if isnan(before):
                 sums.kept = value
@@ -118,7 +123,7 @@ cdef class Memory(Kernel):
                 if fabs(value - middle) > fabs(sums.spike):
                     sums.spike = value - middle
                 value = middle
-            move = max(value - before, sums.fall_weight * (value - before))
+            move = fabs(value - before)
             sums.usual_move += (move - sums.usual_move) * (1.0 / 64)
             sums.kept = value
             sums.total += value
@@ -126,15 +131,57 @@ cdef class Memory(Kernel):
             sums.moves += move
             sums.leap = max(sums.leap, move)
             sums.low, sums.high = min(sums.low, value), max(sums.high, value)
-            beyond |= (value < sums.least) | (value > sums.most) | (move > sums.most_move)
-        return beyond
+            beyond |= (value < sums.least) | (value > sums.most)
+        self.beyond = beyond
+
+    cdef inline double add_total(self, Sums* sums, double value) noexcept nogil:
+        """A rise counts once the next reading bears it out. One across a dip is shared out."""
+        cdef double rise
+        if value < sums.waiting and value >= sums.kept:
+            sums.waiting = sums.kept
+        elif value < sums.waiting and sums.dipped < LONGEST_DIP:
+            sums.dipped += 1
+            return NAN
+        elif value < sums.waiting:
+            sums.waiting = NAN
+        rise = sums.waiting - sums.kept
+        if rise >= 0:
+            sums.total += sums.waiting
+            sums.count += 1
+            sums.moves += rise
+            sums.low, sums.high = min(sums.low, sums.waiting), max(sums.high, sums.waiting)
+        sums.kept = sums.waiting + (value - sums.waiting) * (1 - 1 / (1 + sums.dipped))
+        sums.waiting, sums.dipped = value, 0
+        return value
+
+    cdef inline double read(self, Py_ssize_t at, Py_ssize_t j, int which) noexcept nogil:
+        cdef const Summary* summary = self.summaries + at * self.width + j
+        if which == LEVEL or isnan(summary.mean):
+            return summary.mean
+        if which == LOW:
+            return summary.mean - widen(summary.below)
+        if which == HIGH:
+            return summary.mean + widen(summary.above)
+        if which == ACTIVITY:
+            return widen(summary.activity)
+        return widen(summary.move & 0xFFFE) if (summary.move & 1) == (which == SPIKE) else 0
+
+    cdef inline double level(self, Py_ssize_t at, Py_ssize_t j) noexcept nogil:
+        """What is watched of a channel: its mean, or a counter's increase a reading."""
+        return self.read(at, j, ACTIVITY if self.sums[j].fall_weight == 0 else LEVEL)
 
     cdef bint add(self, Screen screen, int64_t lost) noexcept nogil
-    cdef void close(self, double time, double unspent) noexcept nogil
+    cdef void close(self, double time) noexcept nogil
     cdef void _reopen(self) noexcept nogil
-    cdef double read(self, Py_ssize_t at, Py_ssize_t j, int which) noexcept nogil
     cdef void _write(self, Py_ssize_t at, Py_ssize_t j, const double* values) noexcept nogil
     cdef void _move(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil
     cdef void _merge(self, Py_ssize_t first, Py_ssize_t stop, Py_ssize_t target) noexcept nogil
     cdef void _make_room(self) noexcept nogil
     cdef Py_ssize_t _checked(self, Py_ssize_t channel) except -1
+
+
+cdef inline double widen(uint16_t half) noexcept nogil:
+    cdef uint32_t bits = <uint32_t>half << 16
+    cdef float single
+    memcpy(&single, &bits, 4)
+    return single

@@ -1,14 +1,14 @@
 """What the machine has done: its rows, summed up tick by tick, in a fixed number of ticks."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, floor
+from libc.math cimport INFINITY, NAN, ceil, floor
 from libc.stdint cimport uint32_t
 from libc.string cimport memcpy, memmove
 from libc.time cimport time_t, tm
 
 from tocsin.kernels.conditioning.clock cimport ENDLESS
 
-from array import array
+from collections import namedtuple
 
 
 cdef extern from "<time.h>" nogil:
@@ -16,7 +16,7 @@ cdef extern from "<time.h>" nogil:
 
 
 CAPACITY = TICKS
-FLAGS = {"after break": AFTER_BREAK, "harmless": HARMLESS, "lasting": LASTING}
+Tick = namedtuple("Tick", "level low high moves")
 
 # Doubled eight times, this makes ten minutes.
 cdef double FIRST_SECONDS = 600.0 / 256
@@ -32,7 +32,6 @@ cdef class Memory(Kernel):
         self.tick = <OpenTick*>self.reals("tick", sizeof(OpenTick) // 8)
         self.sums = <Sums*>self.reals("sums", <int64_t>width * (sizeof(Sums) // 8))
         self.origin = self.reals("origin", width)
-        self.ignored = self.integers("ignored", width)
         self.filled = self.subscripts("filled", 1, TICKS + 1)
         self.stamps = <Stamp*>self.words("stamps", TICKS * sizeof(Stamp) // 8)
         self.summaries = <Summary*>self.words(
@@ -44,7 +43,6 @@ cdef class Memory(Kernel):
             self.origin[j] = self.sums[j].waiting = self.sums[j].kept = NAN
             self.sums[j].fall_weight = -1
             self.sums[j].least, self.sums[j].most = -INFINITY, INFINITY
-            self.sums[j].most_move = INFINITY
         self._reopen()
 
     cdef Py_ssize_t used(self, str name) except -1:
@@ -84,14 +82,14 @@ cdef class Memory(Kernel):
             tick.time, tick.sample = screen.time[0], screen.seen[0] - 1
         tick.rows += 1
         tick.age += step
-        if not self.add_readings(screen.row) and tick.age + usual / 2 < tick.ends_at:
+        self.add_readings(screen.row)
+        if tick.age + usual / 2 < tick.ends_at:
             return False
-        self.close(screen.time[0], (tick.ends_at - tick.age - usual) / tick.length)
+        self.close(screen.time[0])
         tick.ends_at = (floor((tick.age + usual / 2) / tick.length) + 1) * tick.length
         return True
 
-    cdef void close(self, double time, double unspent) noexcept nogil:
-        """`unspent` is above 0 for a tick that ends early, as a share of its length."""
+    cdef void close(self, double time) noexcept nogil:
         cdef OpenTick* tick = self.tick
         cdef Sums* sums
         cdef Stamp* stamp
@@ -109,14 +107,12 @@ cdef class Memory(Kernel):
         for j in range(self.width):
             sums = self.sums + j
             values[LEVEL] = NAN
-            if sums.count and not self.ignored[j]:
+            if sums.count:
                 if isnan(self.origin[j]):
-                    self.origin[j] = sums.kept
+                    self.origin[j] = sums.total / sums.count if isnan(sums.kept) else sums.kept
                 values[LEVEL] = sums.total / sums.count - self.origin[j]
                 values[LOW], values[HIGH] = sums.low - self.origin[j], sums.high - self.origin[j]
                 values[ACTIVITY], values[SPIKE] = sums.moves / sums.count, sums.spike
-                # One leap among a few readings must not pass for a whole tick of them.
-                values[ACTIVITY] += max(unspent, 0) * (sums.usual_move - values[ACTIVITY])
                 values[LEAP] = sums.leap
             self._write(self.filled[0], j, values)
         self.filled[0] += 1
@@ -131,20 +127,6 @@ cdef class Memory(Kernel):
             sums = self.sums + j
             sums.total = sums.count = sums.moves = sums.leap = sums.spike = 0
             sums.low, sums.high = INFINITY, -INFINITY
-
-    cdef double read(self, Py_ssize_t at, Py_ssize_t j, int which) noexcept nogil:
-        cdef const Summary* summary = self.summaries + at * self.width + j
-        if which == LEVEL or isnan(summary.mean):
-            return summary.mean
-        if which == LOW:
-            return summary.mean - widen(summary.below)
-        if which == SPAN:
-            return widen(summary.below) + widen(summary.above)
-        if which == HIGH:
-            return summary.mean + widen(summary.above)
-        if which == ACTIVITY:
-            return widen(summary.activity)
-        return widen(summary.move & 0xFFFE) if (summary.move & 1) == (which == SPIKE) else 0
 
     cdef void _write(self, Py_ssize_t at, Py_ssize_t j, const double* values) noexcept nogil:
         cdef Summary* summary = self.summaries + at * self.width + j
@@ -186,7 +168,7 @@ cdef class Memory(Kernel):
         cdef Stamp stamp = self.stamps[first]
         cdef float last_phase = self.stamps[stop - 1].phase
         for j in range(self.width):
-            values[:] = [0, INFINITY, -INFINITY, 0, 0, 0, 0]
+            values[:] = [0, INFINITY, -INFINITY, 0, 0, 0]
             count = 0
             for at in range(first, stop):
                 if not isnan(self.read(at, j, LEVEL)):
@@ -238,15 +220,11 @@ cdef class Memory(Kernel):
             kept, dropped = kept + 1, 0
         self.filled[0] = kept
 
-    def mark(self, double after, double until, int32_t flags):
+    def mark(self, double after, double until, bint harmless):
+        """Notes whether the ticks within a span of ages are of an episode that was learnt."""
         for at in range(self.filled[0]):
             if after < self.stamps[at].age <= until:
-                self.stamps[at].flags |= flags
-
-    def unmark(self, double after, double until, int32_t flags):
-        for at in range(self.filled[0]):
-            if after < self.stamps[at].age <= until:
-                self.stamps[at].flags &= ~flags
+                self.stamps[at].flags = self.stamps[at].flags & AFTER_BREAK | HARMLESS * harmless
 
     def erase(self, Py_ssize_t channel, double after, double until):
         """Makes one channel missing within a span of ages."""
@@ -255,11 +233,15 @@ cdef class Memory(Kernel):
             if after < self.stamps[at].age <= until:
                 self.summaries[at * self.width + channel].mean = NAN
 
-    def ignore(self, Py_ssize_t channel, bint ignored):
-        self.ignored[self._checked(channel)] = ignored
+    def is_counter(self, Py_ssize_t channel):
+        return self.sums[self._checked(channel)].fall_weight == 0
 
-    def count_rises_only(self, Py_ssize_t channel, bint counter):
-        self.sums[self._checked(channel)].fall_weight = 0 if counter else -1
+    def end_tick(self):
+        """Closes the open tick early, so that its readings can be learnt."""
+        if self.tick.rows:
+            self.close(NAN)
+            if self.tick.ends_at - self.tick.age < self.tick.length / 2:
+                self.tick.ends_at += self.tick.length
 
     def trust_clock(self, bint trusted):
         self.tick.clock_trusted = trusted
@@ -330,14 +312,46 @@ cdef class Memory(Kernel):
                 high = max(high, self.read(at, channel, HIGH) + origin)
         return low, high
 
-    def timeline(self):
-        """For each tick: its age, phase and flags."""
-        table = array("d", [0]) * (3 * self.filled[0])
-        cdef double* out = <double*><size_t>table.buffer_info()[0]
+    def sample_at(self, double age):
+        """The first row and the time of the tick that holds an age."""
+        cdef Py_ssize_t at = self.filled[0]
+        while at and self.stamps[at - 1].age > age:
+            at -= 1
+        if at == self.filled[0]:
+            return <int64_t>self.tick.sample, self.tick.time
+        return self.stamps[at].sample, self.stamps[at].time
+
+    def latest(self, Py_ssize_t channel):
+        """The channel's last tick with a reading, less its origin."""
+        cdef Py_ssize_t at = self.filled[0], j = self._checked(channel)
+        while at:
+            at -= 1
+            if not isnan(self.read(at, j, LEVEL)):
+                return Tick(
+                    self.level(at, j), self.read(at, j, LOW), self.read(at, j, HIGH),
+                    self.read(at, j, ACTIVITY),
+                )
+        return Tick(NAN, NAN, NAN, NAN)
+
+    def first_read(self, Py_ssize_t channel):
+        """The age at which the channel's first tick began; the present one if it has none."""
+        cdef Py_ssize_t at, j = self._checked(channel)
         for at in range(self.filled[0]):
-            out[3 * at], out[3 * at + 1] = self.stamps[at].age, self.stamps[at].phase
-            out[3 * at + 2] = self.stamps[at].flags
-        return table
+            if not isnan(self.read(at, j, LEVEL)):
+                return self.stamps[at - 1].age if at else 0.0
+        return self.tick.age
+
+    def periods(self, double length):
+        """The numbers of the periods of a length that hold ticks."""
+        cdef Py_ssize_t at
+        return sorted({int(ceil(self.stamps[at].age / length)) - 1 for at in range(self.filled[0])})
+
+    def spacing(self):
+        """The usual age from one tick to the next, which sparse rows make longer than `length`."""
+        cdef Py_ssize_t at, count = self.filled[0]
+        latest = range(max(count - 99, 1), count)
+        steps = sorted([self.stamps[at].age - self.stamps[at - 1].age for at in latest])
+        return max(steps[len(steps) // 2] if steps else 0, self.tick.length)
 
 
 cdef inline float bounded(double value) noexcept nogil:
@@ -349,13 +363,6 @@ cdef inline uint16_t narrow(double value) noexcept nogil:
     cdef uint32_t bits
     memcpy(&bits, &single, 4)
     return (bits + 0x8000) >> 16
-
-
-cdef inline double widen(uint16_t half) noexcept nogil:
-    cdef uint32_t bits = <uint32_t>half << 16
-    cdef float single
-    memcpy(&single, &bits, 4)
-    return single
 
 
 cdef double week_phase(double time) noexcept nogil:

@@ -1,21 +1,11 @@
 # The remembered ticks, each with the band that the views expect of it. Nothing is changed.
 
-from libc.math cimport INFINITY, NAN, isnan
-from libc.stdint cimport int64_t
-
-from tocsin.kernels.views.envelopes cimport View
-from tocsin.kernels.views.expectation cimport Expectation
-from tocsin.kernels.views.memory cimport ACTIVITY, AFTER_BREAK, HIGH, LEVEL, LOW, Memory, Sums
-from tocsin.kernels.views.signals cimport Signals
-
-from array import array
-
 # A channel's part of a line: its lowest, mean and highest reading, and the two edges of its band.
 cdef enum:
     STAMP = 3
     FIELDS = 5
-    # The slowest lagged signal has forgotten its start after so many ticks.
-    WARM_UP = 200
+    # The slowest lag has forgotten its start after so many ticks.
+    WARM_UP = 100
 
 
 def tabulate(Memory memory not None, Views views, int64_t since, int64_t rows):
@@ -26,7 +16,6 @@ def tabulate(Memory memory not None, Views views, int64_t since, int64_t rows):
     """
     cdef Py_ssize_t at, j, count = memory.filled[0], first = count
     cdef Py_ssize_t length = STAMP + FIELDS * memory.width
-    cdef Signals signals = Signals(width=memory.width)
     cdef double* line
     if views is not None and views.memory is not memory:
         raise ValueError("the views are of another memory")
@@ -36,11 +25,8 @@ def tabulate(Memory memory not None, Views views, int64_t since, int64_t rows):
     table = array("d", [NAN]) * ((count - first + (memory.tick.rows > 0)) * length)
     line = <double*><size_t>table.buffer_info()[0]
     for j in range(memory.width if views is not None else 0):
-        signals.recent[j].patience = views.signals.recent[j].patience
-    for at in range(max(first - WARM_UP, 0), count):
-        signals.take(memory, at)
-        if at < first:
-            continue
+        _expect(views, j, first, line + STAMP + FIELDS * j + 3, length)
+    for at in range(first, count):
         line[0], line[2] = memory.stamps[at].sample, memory.stamps[at].time
         line[1] = _next_row(memory, at, rows)
         if 0 < at < count - 1 and memory.stamps[at + 1].flags & AFTER_BREAK:
@@ -48,8 +34,6 @@ def tabulate(Memory memory not None, Views views, int64_t since, int64_t rows):
             line[1] = min(line[1], line[0] + max(line[0] - memory.stamps[at - 1].sample, 1))
         for j in range(memory.width):
             _read(memory, at, j, line + STAMP + FIELDS * j)
-            if views is not None:
-                _expect(views.channels[j], memory, signals, at, line + STAMP + FIELDS * j + 3)
         line += length
     if memory.tick.rows > 0:
         line[0], line[1], line[2] = memory.tick.sample, rows, memory.tick.time
@@ -80,40 +64,50 @@ cdef void _read_open(const Sums* sums, double* out) noexcept:
         out[0], out[1], out[2] = sums.low, sums.total / sums.count, sums.high
 
 
-cdef int _expect(
-    ChannelViews channel, Memory memory, Signals signals, Py_ssize_t tick, double* out
-) except -1:
+def band(Views views not None, Py_ssize_t channel):
+    """The lowest and highest reading that is usual at present, or NaN."""
+    cdef double[2] edges = [NAN, NAN]
+    cdef Py_ssize_t last = views.memory.filled[0] - 1
+    _band(views, views.memory._checked(channel), views.traces + channel, max(last, 0), edges)
+    return edges[0], edges[1]
+
+
+cdef void _expect(
+    Views views, Py_ssize_t j, Py_ssize_t first, double* out, Py_ssize_t stride
+) noexcept:
+    cdef Usable usable = Usable(NULL, 0, LEARNT)
+    cdef double[VIEWS] values
+    cdef Trace trace
+    cdef Py_ssize_t at
+    start_trace(&trace)
+    for at in range(max(first - WARM_UP, 0), views.memory.filled[0]):
+        if not isnan(views.memory.read(at, j, LEVEL)):
+            read_views(views, j, views.fits + j, &trace, at, &usable, values)
+        if at >= first:
+            _band(views, j, &trace, at, out + (at - first) * stride)
+
+
+cdef void _band(Views views, Py_ssize_t j, const Trace* trace, Py_ssize_t at, double* out) noexcept:
     """The range of readings seen, narrowed by the closest expectation that has a value."""
-    cdef Py_ssize_t at, j = channel.channel
-    cdef bint counter = memory.sums[j].fall_weight == 0
-    cdef int judged = ACTIVITY if counter else LEVEL
-    cdef double low = INFINITY, high = -INFINITY, below = -INFINITY, above = INFINITY
-    cdef double expected, origin = 0 if counter else memory.origin[j]
+    cdef const Fit* fit = views.fits + j
+    cdef const Limits* limits = views.limits + j
+    cdef bint counter = views.memory.sums[j].fall_weight == 0
+    cdef double below = -INFINITY, above = INFINITY, expected, low, high
+    cdef double origin = 0 if counter else views.memory.origin[j]
+    cdef Py_ssize_t which, view
     # Expectations are of a tick's mean, around which its readings scatter.
-    cdef double scatter = min(
-        2 * memory.read(tick, j, ACTIVITY), memory.read(tick, j, HIGH) - memory.read(tick, j, LOW)
+    cdef double scatter = fmin(
+        2 * fmin(views.memory.read(at, j, ACTIVITY), limits.edge[MOVEMENT][1][0]),
+        views.memory.read(at, j, HIGH) - views.memory.read(at, j, LOW),
     )
-    cdef const View* view
-    cdef Expectation expectation
-    for at in range(channel.envelopes.count):
-        view = channel.envelopes.views + at
-        if channel.recipes[at].window:
-            continue
-        if channel.expectation[at] == 0:
-            if channel.signal[at] == judged or (channel.signal[at] <= HIGH and not counter):
-                low, high = min(low, -view.edges[0][0].seen), max(high, view.edges[0][1].seen)
-            elif channel.signal[at] == ACTIVITY:
-                scatter = min(scatter, 2 * view.edges[0][1].seen)
-        elif channel.signal[at] == judged:
-            expectation = channel.expectations[channel.expectation[at] - 1]
-            expected = expectation.value(signals.values, memory.stamps[tick].phase)
-            if channel.recipes[at].least <= expected < channel.recipes[at].most and (
-                view.edges[0][0].seen + view.edges[0][1].seen < above - below
-            ):
-                below, above = expected - view.edges[0][0].seen, expected + view.edges[0][1].seen
-    if counter or isnan(scatter):
-        scatter = 0
-    if low <= high:
-        out[0] = origin + min(max(below - scatter, low), high)
-        out[1] = origin + max(min(above + scatter, high), low)
-    return 0
+    if not (fit.low <= fit.high and limits.margin[MEAN][0][0] < INFINITY):
+        return
+    for which in range(2):
+        expected = trace.expected[which]
+        view = others_view(fit, expected) if which else CLOCK + (expected > fit.clock_split)
+        low, high = expected - limits.edge[view][0][0], expected + limits.edge[view][1][0]
+        if 0 <= high - low < above - below:
+            below, above = low, high
+    scatter = 0 if counter else scatter
+    out[0] = origin + min(max(below - scatter, fit.low), fit.high)
+    out[1] = origin + max(min(above + scatter, fit.high), fit.low)

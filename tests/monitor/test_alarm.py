@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.signals import FAULTS, HEALTHY, make_monitor, serial, story, watch
+from support.signals import FAULTS, HEALTHY, make_monitor, news, serial, story, watch
 
 ROW = np.arange(6000)
 SINCE = ROW >= 1500
@@ -19,7 +19,7 @@ def rig(shift=0, factor=1, memory=0.0, seed=0):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_lasting_fault_is_raised_once_and_never_learnt(fault):
     rows = FAULTS[fault](np.random.default_rng(0), (12_000, 3), 2200)
-    assert story(watch(rows, learn=2000)) == ["raised"]
+    assert story(news(watch(rows, learn=2000))) == ["raised"]
 
 
 @pytest.mark.parametrize(
@@ -61,11 +61,12 @@ def test_channels_that_move_together_share_one_alarm():
 def test_a_further_fault_is_a_change(second):
     rows = rig(shift=4 * SINCE)
     rows[3000:, second] += 6
-    events = watch(rows)
+    events = watch(rows)[:3]
     assert story(events) == ["raised", "changed"]
     assert events[2]["channels"][0]["name"] == f"c{second}"
     assert events[2]["statistic"] > events[2]["threshold"]
-    assert abs(events[2]["began"]["sample"] - 3000) <= 3
+    assert 3000 <= events[2]["sample"] < 3040
+    assert events[2]["severity"] == "critical"
 
 
 def test_a_ramp_without_end_is_no_stream_of_alarms():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.signals import story
+from support.signals import news, story
 from tocsin import InputError, Monitor
 from tocsin.agent.monitor.alarm.history import MOST_ANSWERS, MOST_RECORDS
 
@@ -18,7 +18,7 @@ class Rig:
         self.play(1200)
 
     def play(self, rows, a=0, b=0):
-        return story(self.monitor.scan(self._random.normal([a, b], 1, (rows, 2))))
+        return story(news(self.monitor.scan(self._random.normal([a, b], 1, (rows, 2)))))
 
 
 @pytest.mark.parametrize("settings", [{}, FIXED, FIXED | {"condition": False}])

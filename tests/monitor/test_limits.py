@@ -9,8 +9,8 @@ import pytest
 
 from support.monitor import eventful_rows
 from support.signals import make_monitor, story, watch
-from tocsin.agent.monitor import waiting_rows
 from tocsin.agent.monitor.blocking import feed_and_fit, fit_now
+from tocsin.agent.monitor.intake import waiting_rows
 from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.monitor.settings import ChannelRules, Gate, MonitorSettings
 from tocsin.agent.rows import Block, Reading

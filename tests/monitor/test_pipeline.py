@@ -10,8 +10,8 @@ import pytest
 from support.monitor import eventful_rows
 from support.signals import make_monitor, story
 from tocsin.agent.learning.job import run_job
-from tocsin.agent.monitor import waiting_rows
 from tocsin.agent.monitor.blocking import feed_and_fit, fit_now
+from tocsin.agent.monitor.intake import waiting_rows
 from tocsin.agent.monitor.intake.baseline import MOST_VALUES, Baseline
 from tocsin.agent.monitor.pipeline import Pipeline
 from tocsin.agent.monitor.settings import ChannelRules, Gate, MonitorSettings

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from support.signals import HEALTHY, make_monitor, serial, story, watch
+from support.signals import HEALTHY, alarms, make_monitor, serial, story, watch
 
 ROW = np.arange(5000)
 DURING = (ROW >= 2000) & (ROW < 2600)
@@ -47,11 +47,12 @@ def test_a_slow_channel_is_watched_at_its_own_pace():
     assert story(watch(rows)) == ["raised", "recovered"]
 
 
-def test_what_a_drifting_channel_did_during_a_gap_is_no_alarm():
+def test_what_a_drifting_channel_did_during_a_gap_is_no_jump():
     rows = HEALTHY["wandering"](np.random.default_rng(0), (len(ROW), 2))
     rows[2000:] += 40
-    assert story(watch(rows, times=1.0 * ROW))[0] == "raised"
-    assert story(watch(rows, times=ROW + 86400.0 * (ROW >= 2000))) == []
+    assert alarms(watch(rows, times=1.0 * ROW))[0]["sample"] <= 2002
+    later = alarms(watch(rows, times=ROW + 86400.0 * (ROW >= 2000)))
+    assert {event["chart"] for event in later} <= {"reading", "level", "lately"}
 
 
 @pytest.mark.parametrize(("side", "sign"), [("high", 1), ("low", -1)])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from support.signals import HEALTHY, serial, story, watch
+from support.signals import HEALTHY, news, serial, story, watch
 
 ROW = np.arange(7000)
 DURING = (ROW >= 3000) & (ROW < 4000)
@@ -64,7 +64,7 @@ def test_an_odd_signal_is_recognised_quiet_when_healthy_and_heard_when_not(kind)
     )
     assert found in healthy[0]["channels"][0]["found"]
     assert story(healthy) == []
-    assert story(faulty) == ["raised", "recovered"]
+    assert story(news(faulty)) == ["raised", "recovered"]
     assert 3000 <= faulty[1]["sample"] < 3700
 
 

@@ -1,11 +1,12 @@
-"""Ticks, signals, expectations and envelopes of the slow views, straight from their formulas."""
+"""Ticks, views, envelopes and margins, straight from their formulas."""
 
 from itertools import pairwise
 
 import numpy as np
 
-SPANS = np.array([1, 4, 16, 64, 256])
-LAGS = (3, 10, 36)
+from tocsin.agent.monitor import constants
+
+SCALES = 4
 
 
 def without_glitches(readings):
@@ -21,57 +22,69 @@ def without_glitches(readings):
 
 
 def summaries(readings, rows_a_tick):
-    """By tick. A reading counts one row late, once the next has borne it out."""
-    kept, spikes = without_glitches(readings)
+    """By tick: the lowest, mean and highest reading, and the mean move.
+
+    A reading counts one row late, once the next has borne it out.
+    """
+    kept, _ = without_glitches(readings)
     tick = np.arange(2, len(readings)) // rows_a_tick
     table = []
     for at in range(len(readings) // rows_a_tick):
         values, moves = kept[1:][tick == at], np.abs(np.diff(kept))[tick == at]
-        spike = max(spikes[tick == at], key=abs)
-        leap, spike = (0, spike) if abs(spike) > moves.max() else (moves.max(), 0)
-        table.append(
-            [values.mean(), values.min(), values.max(), moves.mean(), leap, spike, np.ptp(values)]
+        table.append([values.min(), values.mean(), values.max(), moves.mean()])
+    return np.array(table)
+
+
+def running_means(values):
+    """By tick and scale. Until a mean has run its span it is NaN."""
+    spans = constants.SCALE_RATIO ** np.arange(SCALES)
+    means, table = np.zeros(SCALES), []
+    for count, value in enumerate(values, 1):
+        means = means + (value - means) / np.minimum(spans, count)
+        table.append(np.where(count >= spans, means, np.nan))
+    return np.array(table)
+
+
+def off_lately(errors):
+    slow, table = errors[0], []
+    for error in errors:
+        slow += (error - slow) / (1 + constants.LATELY)
+        table.append(error - slow)
+    return np.array(table)
+
+
+def by_clock(levels, clocks, held_out):
+    """The nearest level to each that is usual within half a slot, by either clock.
+
+    Held out, a tick's own quarter of the ticks has no part in what is usual.
+    """
+    folds, usual = np.arange(len(levels)) * 4 // len(levels), []
+    for slots in clocks:
+        own = np.int64(slots)
+        means = np.array(
+            [
+                [levels[(own == slot) & ~(held_out & (folds == fold))].mean() for slot in range(48)]
+                for fold in range(4)
+            ]
         )
-    return np.array(table)
+        near = [means[folds, np.int64(slots + 48 + half) % 48] for half in (-0.5, 0.5)]
+        usual.append(np.clip(levels, np.min(near, axis=0), np.max(near, axis=0)))
+    return np.where(np.abs(usual[1] - levels) < np.abs(usual[0] - levels), usual[1], usual[0])
 
 
-def derived(levels):
-    """By tick: the rate, the swing and the three lagged levels, NaN until each is known."""
-    table, means = [], np.zeros(len(LAGS))
-    for count, level in enumerate(levels):
-        moves = [level - levels[count - 1], level - means[0]] if count else [np.nan] * 2
-        means += (level - means) / np.minimum(LAGS, count + 1)
-        table.append([*moves, *np.where(count >= np.array(LAGS), means, np.nan)])
-    return np.array(table)
-
-
-def expected(kernel, signals, phase):
-    """`signals` are those of all the channels, and then a 1."""
-    total = 0.0
-    if kernel.arguments["profiles"]:
-        if np.isnan(phase):
-            return np.nan
-        day = np.reshape(kernel.get("profile"), (-1, 48))[kernel.get("weekdays")[int(phase)]]
-        total = np.interp(phase % 1 * 48, np.arange(48), day, period=48)
-    terms = np.reshape(kernel.get("terms"), (-1, 4))
-    factors = np.reshape(kernel.get("factors"), (-1, 2))
-    for (weight, knot, least, most), (first, second) in zip(terms, factors, strict=True):
-        if not least <= signals[first] <= most:
-            return np.nan
-        bent = signals[first] if np.isnan(knot) else max(signals[first] - knot, 0)
-        total += weight * bent * signals[second]
-    return total
-
-
-def running_means(values, start):
-    """By value that is not missing, and scale."""
-    means, table = np.zeros(len(SPANS)) + start, []
-    for value in values[~np.isnan(values)]:
-        means = means + (value - means) / SPANS
-        table.append(means)
-    return np.reshape(table, (-1, len(SPANS)))
-
-
-def excess(means, seen, margin):
-    """`seen` and `margin` are by scale and side, with the low side negated."""
-    return max(((np.stack([-means, means], axis=1) - seen) / margin).max(), 0)
+def envelope(means, periods, widening, floor, cap):
+    """Of one scale's means, by side with the low one negated: the edges and the margins."""
+    known = ~np.isnan(means)
+    tops = np.array(
+        [
+            [-means[chosen].min(), means[chosen].max()]
+            for period in np.unique(periods[known])
+            for chosen in [known & (periods == period)]
+        ]
+    )
+    edges, rank = tops.max(axis=0), int(min(max(len(tops) * constants.RANK, 2), 23))
+    tail = (edges - -np.sort(-tops, axis=0)[rank]) / np.log(2 * rank + 3)
+    heavy = np.clip(tail / np.abs(np.diff(tops, axis=0)).mean(axis=0), 1, 4) ** constants.HEAVY
+    margins = constants.TAIL * tail * heavy + constants.WIDTH * edges.sum()
+    margins *= widening * (1 + constants.FEW_PERIODS / len(tops))
+    return edges, np.minimum(margins, cap) + floor

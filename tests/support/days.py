@@ -9,8 +9,9 @@ from support.signals import alarms
 HOUR, DAY = 12, 288
 
 
-def monitor_of(width=1, learn="14d"):
-    return tocsin.Monitor([f"c{j}" for j in range(width)], learn=learn, false_alarm_every="90d")
+def monitor_of(width=1, learn="14d", **settings):
+    names = [f"c{j}" for j in range(width)]
+    return tocsin.Monitor(names, learn=learn, false_alarm_every="90d", **settings)
 
 
 def feed(monitor, rows, start=0, stop=None):
@@ -28,3 +29,15 @@ def pump(days, late=()):
     start = np.where(np.isin(row // DAY, late), 12, 6) * HOUR
     running = (row % DAY >= start) & (row % DAY < 18 * HOUR)
     return 30 * running + np.random.default_rng(0).normal(size=len(row))
+
+
+def cold_room(days, seed=0):
+    """It swings by a degree either side of 4, a little out of step with the clock."""
+    row = np.arange(days * DAY)
+    return 4 + np.sin(row / 1.7) + np.random.default_rng(seed).normal(0, 0.05, len(row))
+
+
+def plant_room(days, warm=True, late=()):
+    """A steady room, which may warm by 6 degrees on day 15, and a pump that keeps hours."""
+    room = np.random.default_rng(1).normal(18, 0.3, days * DAY)
+    return np.column_stack([room + 6 * warm * (np.arange(len(room)) >= 15 * DAY), pump(days, late)])

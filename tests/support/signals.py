@@ -1,5 +1,7 @@
 """Simulated sensors, healthy and faulty, for the monitor's tests and the promise benchmark."""
 
+from itertools import pairwise
+
 import numpy as np
 
 import tocsin
@@ -114,3 +116,12 @@ def share_in_alarm(events, learn, length):
         elif event["event"] == "cleared":
             rows, since = rows + event["sample"] - since, None
     return (rows + (0 if since is None else length - since)) / (length - learn)
+
+
+def news(events):
+    """Without the `changed` by which a warning becomes critical."""
+    told = alarms(events)
+    grew = [
+        b for a, b in pairwise(told) if b["event"] == "changed" and a["severity"] != b["severity"]
+    ]
+    return [event for event in events if event not in grew]

@@ -40,6 +40,8 @@ class History:
             return
         record = record or self._begin("alarm" if event in ALARMS else "limit", notice, moment)
         record["id"] = record["id"] or identity
+        if notice.get("severity", "critical") != record["severity"] == "warning":
+            record["severity"], self.seen = "critical", None
         for channel in notice["channels"]:
             if channel["name"] not in record["channels"]:
                 record["channels"].append(channel["name"])
@@ -52,6 +54,7 @@ class History:
         record = {
             "id": None,
             "kind": kind,
+            "severity": notice.get("severity", "critical"),
             **moment,
             "began": notice.get("began", moment),
             "channels": [],

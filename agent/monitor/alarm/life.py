@@ -1,140 +1,110 @@
-"""The alarm's life: raised, changed and cleared, from the concerns of a judge."""
+"""The alarm's life: raised, changed and cleared, from the concerns of the judges."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
+from tocsin.agent.monitor import constants
 from tocsin.agent.monitor.alarm.notices import alarm_notice, cleared_notice
 from tocsin.agent.monitor.alarm.wording import Notice
-from tocsin.agent.monitor.judges.judge import Concern, Ending, Judge
+from tocsin.agent.monitor.judges.concern import Concern, Ending
+from tocsin.agent.monitor.judges.finding import Finding
 from tocsin.agent.stored import Saved
 
-# The rows between two events of one alarm. They double while news keeps coming, as when a fault
-# spreads through a plant.
-_LEAST_QUIET, _MOST_QUIET = 20, 320
-# The rows that the other concerns get to end too, once the one that was told has.
-_STRAGGLING = 80
+# The wait for the next `changed` is multiplied by this while news keeps coming.
+_BACKING_OFF = 2
+
+
+def severity_of(concerns: Iterable[Concern]) -> str:
+    return "critical" if any(c.size >= constants.CRITICAL for c in concerns) else "warning"
 
 
 class Alarm:
     def __init__(
-        self, judge: Judge, names: Sequence[str], excuses: Callable[[Sequence[Concern]], bool]
+        self, names: Sequence[str], explain: Callable[[Collection[int]], list[Finding]]
     ) -> None:
-        """No alarm is raised for as long as `excuses` holds for the concerns."""
-        self._judge, self._names, self._excuses = judge, names, excuses
+        self._names, self._explain = names, explain
         # The latest `raised` or `changed`, while the alarm is active.
         self.notice: Notice | None = None
-        # The rows of the last event, and of the last end of a concern.
-        self._spoke_at = self._ended_at = 0
-        self._quiet = _LEAST_QUIET
-        # By channel: its level before the alarm, and how its concern ended.
-        self._involved: dict[int, tuple[float, str]] = {}
-        # The `changed` events since the alarm was last calm.
-        self._changes = 0
-        # The rows that the second such event waits for, and the most that any does.
-        self.restraint = (0.0, 0.0)
-        # While `sparing`, only a channel that the alarm has not `_named` yet is news.
-        self.sparing = False
-        self._named: set[int] = set()
-        judge.follow_alarm(False)
-
-    def step(self, rows: int) -> list[Notice]:
-        """Decides on the row just scored, the `rows`th."""
-        spoke_at = None if self.notice is None else self._spoke_at
-        for channel, level, outcome in self._judge.review(rows, spoke_at):
-            self._ended_at = rows
-            level, earlier = self._involved.get(channel, (level, outcome))
-            self._involved[channel] = (level, "settled" if earlier == "settled" else outcome)
-        notice = self._speak(rows)
-        self._judge.follow_alarm(bool(self._judge.concerns()))
-        return [notice] if notice else []
-
-    def accept(self) -> list[Notice]:
-        """Takes the present readings as normal."""
-        if self.notice is None:
-            return []
-        self.note_endings(self._judge.accept())
-        notice = self._clear()
-        self._judge.follow_alarm(False)
-        return [notice]
+        # The age at that event, and the `changed` events that came in a hurry before it.
+        self.spoke_at = 0.0
+        self._hurried = 0
+        # The least and the most that a `changed` waits.
+        self.waits = (0.0, 0.0)
+        # The age before which all is too new for a warning to be called worse.
+        self.worsens_from = 0.0
+        # By channel: how its concern ended.
+        self._endings: dict[int, Ending] = {}
 
     def note_endings(self, endings: Iterable[Ending]) -> None:
-        """Concerns that were ended from outside, while others keep the alarm up."""
-        for channel, level, outcome in endings:
-            self._involved[channel] = (level, outcome)
+        for ending in endings:
+            earlier = self._endings.get(ending.channel, ending)
+            outcome = earlier.outcome if ending.outcome == "recovered" else ending.outcome
+            self._endings[ending.channel] = ending._replace(before=earlier.before, outcome=outcome)
 
-    def abandon(self, outcome: str) -> list[Notice]:
-        """Ends the alarm without taking anything as normal, as its model is going."""
+    def due(self, concerns: Mapping[int, Concern]) -> float:
+        """The age at which there is something to say of these concerns."""
         if self.notice is None:
-            return []
-        concerns = self._judge.concerns()
-        self.note_endings(Ending(c.finding.channel, c.home_level, outcome) for c in concerns)
-        return [self._clear()]
+            return 0.0 if concerns else math.inf
+        worse_at = max(self.spoke_at + self.waits[0], self.worsens_from)
+        owed = any(concern.owed for concern in concerns.values())
+        told = any(concern.told for concern in concerns.values())
+        return min(
+            worse_at if self._has_worsened(concerns) else math.inf,
+            self.spoke_at + self._wait() if owed else math.inf,
+            # An alarm must name a channel that still keeps it up.
+            math.inf if told else self.spoke_at + constants.UNFOLDING * self.waits[1],
+        )
 
-    def _speak(self, rows: int) -> Notice | None:
-        concerns = self._judge.concerns()
+    def _wait(self) -> float:
+        least, most = self.waits
+        return max(min(least * math.pow(_BACKING_OFF, self._hurried), most), least)
+
+    def _has_worsened(self, concerns: Mapping[int, Concern]) -> bool:
+        told = self.notice["severity"] if self.notice else "critical"
+        return told == "warning" and severity_of(concerns.values()) == "critical"
+
+    def step(self, concerns: Mapping[int, Concern], age: float) -> list[Notice]:
         if not concerns:
-            if self.notice is None:
-                self._involved = {}
-            return self._clear() if self.notice else None
-        if self.notice is None:
-            if self._excuses(concerns):
-                return None
-            for concern in concerns:
-                concern.owed = True
-        else:
-            if rows - self._spoke_at < self._quiet:
-                return None
-            if rows - self._ended_at > _STRAGGLING and not any(c.told or c.owed for c in concerns):
-                # The alarm must name a channel that still keeps it up.
-                for concern in self._judge.established():
-                    concern.owed = True
-            for concern in concerns:
-                if self.sparing and concern.owed and concern.finding.channel in self._named:
-                    concern.told, concern.owed = True, False
-        return self._announce(rows) if any(concern.owed for concern in concerns) else None
-
-    def _announce(self, rows: int) -> Notice:
-        findings, evidence = self._judge.explain()
-        findings += [c.finding for c in self._judge.concerns() if not c.told]
-        self._named |= {finding.channel for finding in findings}
+            return self.clear()
+        if age < self.due(concerns):
+            return []
+        worsened = self._has_worsened(concerns)
+        news = [
+            j
+            for j, concern in concerns.items()
+            if concern.owed or not self.notice or (worsened and concern.size >= constants.CRITICAL)
+        ]
+        news = news or list(concerns)
+        findings = self._explain(news)
+        hurried = self.notice and age - self.spoke_at < _BACKING_OFF * self._wait()
+        self._hurried = min(self._hurried + 1, 16) if hurried else 0
+        # An alarm is as severe as it has ever been, so that it is never seen to ease off unmended.
+        severity = severity_of(concerns.values())
+        severity = severity if worsened or not self.notice else self.notice["severity"]
+        first = next(f.channel for f in findings if f.channel in news)
+        evidence = {"severity": severity} | concerns[first].evidence
         event = "changed" if self.notice else "raised"
-        self.notice = alarm_notice(event, findings, evidence, self._names)
-        for concern in self._judge.concerns():
-            concern.told, concern.owed = True, False
-        hurried = event == "changed" and rows - self._spoke_at < 2 * self._quiet
-        self._quiet = min(2 * self._quiet, _MOST_QUIET) if hurried else _LEAST_QUIET
-        calm = event == "raised" or rows - self._spoke_at > 4 * max(self.restraint[1], _MOST_QUIET)
-        self._changes = (event == "changed") + (0 if calm else min(self._changes, 8))
-        if self._changes:
-            first, most = self.restraint
-            first = most if self.sparing else first
-            self._quiet = max(self._quiet, round(min(first * 4 ** (self._changes - 1), most)))
-        self._spoke_at = rows
-        return self.notice
+        self.notice, self.spoke_at = alarm_notice(event, findings, evidence, self._names), age
+        named = {finding.channel for finding in findings}
+        for channel, concern in concerns.items():
+            concern.owed, concern.told = False, concern.told or channel in named
+        return [self.notice]
 
-    def _clear(self) -> Notice:
-        endings = {
-            self._names[channel]: (*self._judge.levels(channel, level), outcome)
-            for channel, (level, outcome) in self._involved.items()
-        }
-        self.withdraw()
-        return cleared_notice(endings)
-
-    def withdraw(self) -> None:
-        """Ends the alarm without a word."""
-        self.notice, self._involved, self._named = None, {}, set()
+    def clear(self) -> list[Notice]:
+        endings = {self._names[j]: ending for j, ending in self._endings.items()}
+        notices = [cleared_notice(endings)] if self.notice else []
+        self.notice, self._endings = None, {}
+        return notices
 
     def save(self) -> Saved:
         return {
             "notice": self.notice,
-            "rows": [self._spoke_at, self._ended_at, self._quiet],
-            "changes": self._changes,
-            "named": sorted(self._named),
-            "involved": [[channel, *how] for channel, how in self._involved.items()],
+            "spoke_at": self.spoke_at,
+            "hurried": self._hurried,
+            "endings": [list(ending) for ending in self._endings.values()],
         }
 
     def restore(self, saved: Saved) -> None:
-        self.notice = saved["notice"]
-        self._spoke_at, self._ended_at, self._quiet = map(int, saved["rows"])
-        self._changes, self._named = int(saved["changes"]), set(saved["named"])
-        self._involved = {channel: (level, how) for channel, level, how in saved["involved"]}
-        self._judge.follow_alarm(bool(self._judge.concerns()))
+        self.notice, self.spoke_at = saved["notice"], float(saved["spoke_at"])
+        self._hurried = int(saved["hurried"])
+        self._endings = {ending[0]: Ending(*ending) for ending in saved["endings"]}

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from tocsin.agent.events import format_time
 from tocsin.agent.monitor.alarm.wording import Notice, join_names, rounded, show
+from tocsin.agent.monitor.judges.concern import Ending
 from tocsin.agent.monitor.judges.finding import Finding
 
 _MOST_LISTED = 8
@@ -29,10 +30,9 @@ def alarm_notice(
     }
 
 
-def cleared_notice(endings: Mapping[str, tuple[float, float, str]]) -> Notice:
-    """`endings` gives each channel's level before the alarm and now, and how its concern ended."""
+def cleared_notice(endings: Mapping[str, Ending]) -> Notice:
     channels, moved = [], []
-    for name, (before, after, outcome) in endings.items():
+    for name, (_, before, after, outcome) in endings.items():
         levels = {"from": rounded(before, after), "to": rounded(after, before)}
         channels.append({"name": name, "change": outcome, **levels})
         if outcome in ("relearnt", "removed"):

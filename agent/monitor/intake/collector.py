@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from tocsin.agent.monitor.intake.baseline import Baseline
+from tocsin.agent.monitor.normal.calendar import MERGE_AT, Calendar
 from tocsin.agent.monitor.settings import LEAST_BASELINE, MonitorSettings
 from tocsin.agent.rows import Block
 from tocsin.agent.spans import Span
-from tocsin.agent.view_facts import MERGE_AT, longest_tick
 from tocsin.kernels.conditioning.feed import Feed
 from tocsin.kernels.conditioning.screen import Screen
 from tocsin.kernels.conditioning.watch import collect
@@ -53,11 +53,12 @@ class Collector:
             seconds = self._first_second + learn.amount * _ROUNDING
         values, lost = array("d"), array("q")
         memory = self.memory
-        longest = longest_tick(memory.timed, budget.amount) if memory.length else math.inf
+        longest = Calendar(memory.timed, budget.amount).longest_tick if memory.length else math.inf
         merge_at = MERGE_AT if 2 * memory.length <= 1.001 * longest else CAPACITY + 1
         collect(screen, feed, memory, values, lost, screen.admitted_rows + rows, seconds, merge_at)
-        if len(memory) >= merge_at and 2 * memory.length <= 1.001 * longest_tick(
-            memory.timed, budget.amount
+        if (
+            len(memory) >= merge_at
+            and 2 * memory.length <= 1.001 * Calendar(memory.timed, budget.amount).longest_tick
         ):
             memory.lengthen(2 * memory.length)
         self.baseline.add(values, lost)

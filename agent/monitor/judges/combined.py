@@ -1,131 +1,216 @@
-"""The charts and the views as one judge, so that a fault which both see is one fault."""
+"""The charts and the views as one judge, with one concern and one size for each channel."""
 
 import math
 from collections.abc import Collection, Sequence
 
-from tocsin.agent.monitor.alarm.wording import Notice
+from tocsin.agent.monitor import constants
+from tocsin.agent.monitor.judges import views as seen
 from tocsin.agent.monitor.judges.charts.judge import ChartJudge
+from tocsin.agent.monitor.judges.concern import CONCERN, Concern, Ending
 from tocsin.agent.monitor.judges.finding import Finding
-from tocsin.agent.monitor.judges.judge import Concern, Ending
-from tocsin.agent.monitor.judges.views.judge import Deviation, ViewJudge
+from tocsin.agent.monitor.normal import rules
+from tocsin.agent.monitor.normal.calendar import Calendar
+from tocsin.agent.monitor.normal.episodes import Episodes
+from tocsin.agent.monitor.normal.rules import Episode
 from tocsin.agent.stored import Saved
+from tocsin.kernels.views.views import Views
 
-# What shows within so many ticks of an alarm is the same fault unfolding.
-_UNFOLDING = 3
+# The readings for which a channel must be right again, however briefly it was wrong.
+_LEAST_HOLD = 3
 
 
-class Panel:
-    """See `Judge`, which sets the terms."""
+class Judges:
+    def __init__(
+        self, charts: ChartJudge, views: Views, episodes: Episodes, names: Sequence[str]
+    ) -> None:
+        self.charts, self._views, self._memory = charts, views, views.memory
+        self._episodes, self._names = episodes, names
+        self.calendar = Calendar(False, 1.0)
+        # The age from one row to the next, and whether the views may raise an alarm.
+        self.row_age, self.views_speak = 1.0, True
+        # By channel.
+        self.concerns: dict[int, Concern] = {}
+        # The channels that were accepted as stuck, and have yet to move.
+        self.silenced: set[int] = set()
 
-    def __init__(self, charts: ChartJudge, views: ViewJudge) -> None:
-        self.charts, self.views = charts, views
-        self._settled: list[Ending] = []
-        # The count of ticks at the last review with no alarm standing.
-        self._calm_at = 0
-        # The channels whose concerns have ended while others still stood.
-        self._involved: set[int] = set()
-
-    @property
-    def due(self) -> float:
-        return self.charts.due
-
-    def concerns(self) -> list[Concern]:
-        return [*self.charts.concerns(), *self.views.concerns()]
-
-    def established(self) -> list[Concern]:
-        return [*self.charts.established(), *self.views.established()]
+    def episode(self, channel: int) -> Episode:
+        return self._episodes.of_channel(channel)[-1]
 
     def closeness(self) -> float:
-        named = self.charts.named_decides
-        return max(self.charts.closeness(), 0.0 if named else self.views.closeness())
+        sizes = enumerate(self._views.sizes() if self.views_speak else [])
+        return max([self.charts.closeness(), *(s for j, s in sizes if j not in self.silenced)])
 
-    def review(self, rows: int, spoke_at: int | None) -> list[Ending]:
-        endings, self._settled = self._settled, []
-        taken_in, earlier = {ending.channel for ending in endings}, self.concerns()
-        named, alerted = self.charts.named_decides, self.charts.alerted
-        suspected = named and alerted and self.views.suspect()
-        if suspected or not named:
-            endings += self.views.review(forced=suspected)
-        if suspected:
-            for concern in self.views.concerns():
-                concern.evidence = self.charts.evidence(concern.finding.channel)
+    def review(self, rows: int) -> list[Ending]:
+        """Acts on the `rows`th row: opens concerns, weighs them, and ends those that are over."""
+        outcomes = self.charts.review(rows)
+        sizes = enumerate(self._views.sizes() if self.views_speak else [])
+        out = {j for j, size in sizes if size > 1} - self.silenced
+        fresh = (out | self.charts.disturbed()) - self.concerns.keys() - self.silenced
+        if fresh and not self.concerns:
+            self._episodes.begin_alarm()
+        for channel in sorted(fresh):
+            self._open(channel)
+        news = self.charts.take_news()
+        if not self.charts.is_second:
+            first = (j for j in self.charts.disturbed() - fresh if j in self.concerns)
+            news += [(j, *self.charts.account(j)) for j in first if not self.episode(j).charted]
+        for channel, finding, evidence in news:
+            if channel in self.concerns:
+                concern = self.concerns[channel]
+                concern.finding, concern.evidence, concern.owed = finding, evidence, True
+                concern.moved = self._size_of_move(concern)
+        for channel, concern in self.concerns.items():
+            self._weigh(channel, concern)
+        # The charts see each row, so they know of a return long before the views.
+        home = {j for j, outcome in outcomes.items() if outcome == "recovered"}
+        home -= self.charts.disturbed()
+        home -= {j for j, c in self.concerns.items() if c.hold and self.charts.is_second}
+        over = [j for j in self.concerns if j in home or self._over_at(j) <= self._memory.age]
+        return [self.end(j, outcomes.get(j, "recovered")) for j in over]
+
+    def _open(self, channel: int) -> None:
+        views, age = self._views, self._memory.age
+        views.forget_peaks(channel)
+        if channel in self.charts.disturbed():
+            finding, evidence = self.charts.account(channel)
+            began = self._memory.age_at(finding.sample)
         else:
-            endings += self.charts.review(rows, spoke_at)
-        self._involved.update(
-            {ending.channel for ending in endings} - taken_in - set(self.views.drifted)
+            verdict = views.verdict(channel)
+            span = views.lane(channel, int(verdict["view"]))[1]
+            began = max(verdict["inside_at"], age - constants.DELAY * self.calendar.day) - span
+            began = began if span else age - self.row_age
+            finding = seen.examine(views, channel, self._names, began)
+            evidence = {"detector": self.charts.detector} | seen.evidence(views, channel)
+        earlier = self._episodes.of_channel(channel)
+        hold = rules.hold(earlier[-1], age, self.calendar) if earlier else 0.0
+        concern = self.concerns[channel] = Concern(finding, evidence, finding.level, hold=hold)
+        concern.moved = self._size_of_move(concern)
+        self._episodes.begin(channel, began - self._memory.length)
+        views.absorb(channel, False)
+
+    def _weigh(self, channel: int, concern: Concern) -> None:
+        views, episode = self._views, self.episode(channel)
+        verdict, disturbed = views.verdict(channel), channel in self.charts.disturbed()
+        if verdict["size"] >= constants.CRITICAL > concern.size > 1:
+            concern.finding = seen.examine(views, channel, self._names, episode.after)
+            concern.evidence = {"detector": self.charts.detector} | seen.evidence(views, channel)
+        charted = concern.moved * disturbed
+        size = min(max(verdict["peak_size"], charted), 1e300)
+        concern.size = episode.size = max(concern.size, size)
+        if concern.size >= constants.GROWTH * concern.grown_to:
+            concern.grown_to, episode.grew_at = concern.size, self._memory.age
+        episode.excess = max(episode.excess, min(verdict["peak_excess"], 1e300))
+        if concern.size >= constants.CRITICAL:
+            critical = charted >= constants.CRITICAL
+            latest = self._memory.age if critical else verdict["critical_at"]
+            episode.critical_at = max(episode.critical_at, latest)
+        wrong_at = verdict["wrong_at"] if episode.excess > 1 else self._memory.age
+        episode.readings = (wrong_at - episode.opened) / self._reading_age(channel)
+        episode.charted |= disturbed
+        if (
+            concern.finding.is_move
+            and self.charts.is_tracking(channel)
+            and math.isnan(episode.level)
+        ):
+            episode.level = self.charts.levels(channel, math.nan)[1]
+        episode.stuck |= seen.is_stuck(views, channel) or (
+            disturbed and self.charts.is_stuck(channel)
         )
-        if self._involved and not self.concerns():
-            # Passing through normal on the way to somewhere else is no recovery.
-            if sum(self.views.linger(channel) for channel in sorted(self._involved)):
-                self.views.review(forced=True)
-                for concern in self.views.concerns():
-                    concern.told, concern.owed = spoke_at is not None, False
-            self._involved = set()
-        if spoke_at is None:
-            self._calm_at = self.views.ticks
-        else:
-            self._join_to_told(earlier, spoke_at)
-        return endings
+        views.forget_peaks(channel)
 
-    def _join_to_told(self, earlier: Sequence[Concern], spoke_at: int) -> None:
-        """A new sign of a fault that was told already is no news, unless it names the culprit."""
-        told = {concern.finding.channel for concern in earlier if concern.told}
-        unexplained = bool(earlier) and all(concern.finding.partners for concern in earlier)
-        unfolding = self.views.ticks - self._calm_at <= _UNFOLDING
-        known = set(map(id, earlier))
-        for concern in self.concerns():
-            finding = concern.finding
-            if id(concern) in known or (
-                unexplained and not finding.partners and finding.channel not in told
-            ):
-                continue
-            if isinstance(concern, Deviation):
-                old = finding.channel in told | self._involved or finding.sample < spoke_at
-            else:
-                old = finding.channel in told & self._involved
-            concern.told |= unfolding or old
-            concern.owed &= not concern.told and told.isdisjoint(finding.partners)
+    def _size_of_move(self, concern: Concern) -> float:
+        """On the views' scale, so that a chart's or a named detector's alarm has it at once."""
+        finding, usual = concern.finding, self._views.fit(concern.finding.channel)["usual"]
+        if not (finding.is_move and not finding.text and usual > 0):
+            return 0.0
+        return 1 + abs(finding.after - concern.home_level) / (constants.SIZE_UNIT * usual)
 
-    def explain(self) -> tuple[list[Finding], Notice]:
-        judges = (self.charts, self.views)
-        told = [judge.explain() for judge in judges if any(c.owed for c in judge.concerns())]
-        first, *others = (finding for findings, _ in told for finding in findings)
-        if first.partners:
-            # Either end of a broken relation may be at fault, so the likeliest other end is next.
-            partner = max(first.partners, key=lambda j: self.charts.blame(j) + self.views.blame(j))
-            level = self.levels(partner, math.nan)[1]
-            stand_in = Finding(
-                partner, "uncoupled", level, level, level, first.sample, first.time, [first.channel]
-            )
-            others.insert(0, next((each for each in others if each.channel == partner), stand_in))
-        return [first, *others], told[0][1]
+    def _reading_age(self, channel: int) -> float:
+        return self.row_age * self.charts.rows_a_reading(channel)
 
-    def accept(self) -> list[Ending]:
-        return self._end({concern.finding.channel for concern in self.concerns()}, "accepted")
+    def _over_at(self, channel: int) -> float:
+        """The age at which a concern ends, if its channel is right until then."""
+        episode, verdict = self.episode(channel), self._views.verdict(channel)
+        if channel in self.charts.disturbed():
+            return math.inf
+        if episode.excess <= 1 or not self.views_speak:
+            return 0.0
+        wrong = verdict["excess"] > constants.STILL_WRONG
+        wrong_at = self._memory.age if wrong else verdict["wrong_at"]
+        hold = constants.HOLD * (wrong_at - max(episode.after + self._memory.length, 0))
+        hold = min(hold, constants.LONGEST_HOLD * self.calendar.short_day)
+        least = _LEAST_HOLD * self._reading_age(channel)
+        return wrong_at + max(hold, self.concerns[channel].hold, least)
 
-    def accept_channel(self, channel: int) -> list[Ending]:
-        return self._end({channel}, "accepted")
+    def schedule(self) -> float:
+        """Tells the views at what sizes to stop, and gives the age at which to look in any case."""
+        for channel in range(self._memory.width):
+            size = 1.0 if self.views_speak and channel not in self.silenced else math.inf
+            if concern := self.concerns.get(channel):
+                size = constants.GROWTH * concern.grown_to
+                size = min(size, constants.CRITICAL) if concern.size < constants.CRITICAL else size
+                # Just short of it, as the views stop above a size.
+                size = max(size * (1 - 1e-9), concern.size)
+            self._views.wake_above(channel, size)
+        soon = self._memory.age + self._views.step if self.silenced else math.inf
+        return min([soon, *map(self._over_at, self.concerns)])
 
-    def settle(self, channels: Collection[int]) -> None:
-        """Ends the channels' concerns, which the next review reports."""
-        self._settled += self._end(channels, "settled")
-
-    def _end(self, channels: Collection[int], outcome: str) -> list[Ending]:
-        deviations = [d for d in self.views.concerns() if d.finding.channel in channels]
-        endings = [Ending(d.finding.channel, d.home_level, outcome) for d in deviations]
-        self.views.dismiss(channels)
-        self._involved = set()
-        return endings + [each._replace(outcome=outcome) for each in self.charts.accept(channels)]
-
-    def follow_alarm(self, standing: bool) -> None:
-        self.charts.follow_alarm(standing)
+    def end(self, channel: int, outcome: str) -> Ending:
+        concern, episode = self.concerns.pop(channel), self.episode(channel)
+        episode.outcome, episode.until = outcome, self._memory.age
+        self.charts.dismiss(channel)
+        return Ending(channel, *self.levels(channel, concern.home_level), outcome)
 
     def levels(self, channel: int, before: float) -> tuple[float, float]:
-        level = None if self.charts.reads_level(channel) else self.views.level(channel)
-        return self.charts.levels(channel, before) if level is None else (before, level)
+        """An earlier level and the present one, as the sensor would give them."""
+        if self.charts.reads_level(channel) and self.charts.speaks(channel):
+            return self.charts.levels(channel, before)
+        return before, seen.present_level(self._views, channel)
+
+    def are_related(self, channel: int, others: Collection[int]) -> bool:
+        fits = {j: self._views.fit(j) for j in (channel, *others)}
+        kin = {
+            j: {*f["related"], *f["partners"], *self.charts.partners(j)} for j, f in fits.items()
+        }
+        return any(j in kin[channel] or channel in kin[j] for j in others)
+
+    def explain(self, channels: Collection[int]) -> list[Finding]:
+        """The findings of these concerns, the likeliest culprit first, and any other suspects."""
+        ranked = sorted(channels, key=self._blame, reverse=True)
+        first, *others = (self.concerns[j].finding for j in ranked)
+        if first.partners and {f.channel for f in others[:1]}.isdisjoint(first.partners):
+            # Either end of a broken relation may be at fault, so the likeliest other end is next.
+            other = max(first.partners, key=self._blame)
+            if first.text and self._has_left_habits(other) > max(
+                self._has_left_habits(first.channel), 1
+            ):
+                began = self.episode(first.channel).after + self._memory.length
+                culprit = seen.examine(self._views, other, self._names, began, "lately")
+                return [culprit, first, *others]
+            level = self.levels(other, math.nan)[1]
+            stand_in = Finding(
+                other, "uncoupled", level, level, level, first.sample, first.time, [first.channel]
+            )
+            others.insert(0, next((each for each in others if each.channel == other), stand_in))
+        return [first, *others, *self.charts.accomplices(first)]
+
+    def _has_left_habits(self, channel: int) -> float:
+        return 0.0 if channel in self.charts.disturbed() else self._views.suspicion(channel)[0]
+
+    def _blame(self, channel: int) -> float:
+        """The culprit has left its own habits, or is the one that the others agree against."""
+        if channel in self.charts.disturbed():
+            return self.charts.blame(channel) + math.log1p(self._views.verdict(channel)["size"])
+        own, by_others = self._views.suspicion(channel)
+        own = max(own, self._views.verdict(channel)["own"])
+        return 2 * math.log1p(own) + math.log1p(by_others) + self.charts.blame(channel) / 2
 
     def save(self) -> Saved:
-        return {"calm_at": self._calm_at, "involved": sorted(self._involved)}
+        return {
+            "concerns": [CONCERN.save(each) for each in self.concerns.values()],
+            "silenced": sorted(self.silenced),
+        }
 
     def restore(self, saved: Saved) -> None:
-        self._calm_at, self._involved = int(saved["calm_at"]), set(saved["involved"])
+        self.concerns = {c.finding.channel: c for c in map(CONCERN.load, saved["concerns"])}
+        self.silenced = set(saved["silenced"])

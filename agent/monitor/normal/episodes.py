@@ -1,171 +1,101 @@
-"""The recent spells of alarm: what each involved, and whether it has been learnt."""
+"""The episodes of the latest alarms, kept so that they can be left out or learnt later."""
 
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
 
-from tocsin.agent.monitor.judges.charts.lessons import LESSON, Lesson
-from tocsin.agent.monitor.judges.judge import Concern
+from tocsin.agent.monitor.normal.rules import Episode
 from tocsin.agent.stored import Saved, Schema
 from tocsin.kernels.views.memory import Memory
 
-MOST_EPISODES = 32
+MOST_ALARMS = 32
+# Within one long alarm, a channel may come and go without end.
+_MOST_EPISODES_EACH = 64
 _MOST_IDS = 64
-_SHARED_TICKS = 12
 
-
-@dataclass
-class Span:
-    """The ages between which one channel was wrong."""
-
-    channel: int
-    after: float
-    until: float = math.inf
-    stuck: bool = False
-    learnt: bool = False
-
-
-@dataclass
-class Episode:
-    """One alarm from start to end, kept so that it can be learnt later."""
-
-    # The age at which its first concern arose.
-    opened: float
-    spans: list[Span] = field(default_factory=list)
-    # Those of its `raised` and `changed` events.
-    ids: list[str] = field(default_factory=list)
-    lessons: list[Lesson] = field(default_factory=list)
-    # Its strongest evidence, as a multiple of the threshold.
-    worst: float = 0.0
-    # Whether it raised an alarm, and whether a person has accepted that.
-    told: bool = False
-    accepted: bool = False
-    # Whether a person took it in hand, or took an accept back, and so said that it is no habit.
-    rejected: bool = False
-    # The channels that it began with.
-    first: list[int] = field(default_factory=list)
-
-    @property
-    def ended(self) -> float:
-        return max((span.until for span in self.spans), default=self.opened)
-
-    @property
-    def is_learnt(self) -> bool:
-        return self.accepted or all(span.learnt for span in self.spans)
-
-    @property
-    def channels(self) -> set[int]:
-        return {span.channel for span in self.spans}
-
-
-_SPAN = Schema(Span, "channel after until stuck learnt")
-_EPISODE = Schema(
+EPISODE = Schema(
     Episode,
-    "opened ids worst told accepted rejected first",
-    nested={"spans": _SPAN, "lessons": LESSON},
+    "channel alarm after opened until size excess grew_at critical_at readings charted level "
+    "first stuck seen accepted outcome learnt_from",
 )
 
 
 class Episodes:
     def __init__(self, memory: Memory) -> None:
         self._memory = memory
-        # Oldest first. The last one is still going on while `is_open`.
+        # Oldest first.
         self.recent: list[Episode] = []
-        self.is_open = False
+        # The number of the latest alarm, and by number the ids of each alarm's events.
+        self.alarm = 0
+        self._ids: dict[int, list[str]] = {}
 
-    def track(
-        self, concerns: Sequence[Concern], closeness: float, stuck: Collection[int] = ()
-    ) -> None:
-        """Extends the open episode to these concerns, and ends the spans of all others."""
-        if not self.is_open:
-            self._begin()
-        episode, memory = self.recent[-1], self._memory
-        episode.worst = max(episode.worst, closeness)
-        episode.told |= any(concern.told for concern in concerns)
-        spans = {span.channel: span for span in episode.spans if not span.learnt}
-        for concern in concerns:
-            finding = concern.finding
-            if finding.channel not in spans:
-                after = max(memory.age_at(finding.sample) - memory.length, 0)
-                episode.spans = [s for s in episode.spans if s.channel != finding.channel]
-                episode.spans.append(
-                    spans.setdefault(finding.channel, Span(finding.channel, after))
-                )
-            spans[finding.channel].stuck |= finding.channel in stuck
-        standing = {concern.finding.channel for concern in concerns}
-        if memory.age - episode.opened < memory.length:
-            episode.first = sorted(standing.union(episode.first))
-        for channel, span in spans.items():
-            ended = min(span.until, memory.age + memory.length)
-            span.until = math.inf if channel in standing else ended
+    def begin_alarm(self) -> None:
+        self.alarm += 1
+        self._ids = {n: ids for n, ids in self._ids.items() if n > self.alarm - MOST_ALARMS}
+        self._drop([e for e in self.recent if e.alarm <= self.alarm - MOST_ALARMS])
 
-    def _begin(self) -> None:
-        self.recent.append(Episode(self._memory.age))
-        self.is_open = True
-        if len(self.recent) > MOST_EPISODES:
-            self._drop_oldest()
-
-    def _drop_oldest(self) -> None:
-        for span in self.recent.pop(0).spans:
-            if not span.learnt:
-                self._memory.erase(span.channel, span.after, span.until)
-
-    def close(self) -> Episode:
-        self.track([], 0.0)
-        self.is_open = False
+    def begin(self, channel: int, after: float) -> Episode:
+        age, own = self._memory.age, self.of_channel(channel)
+        for earlier in own:
+            # An accept covers what follows it, but not what is wrong again.
+            earlier.until = min(earlier.until, age)
+            after = max(after, earlier.until)
+        self._drop(own[:-_MOST_EPISODES_EACH])
+        self.recent.append(
+            Episode(channel, self.alarm, after, opened=age, grew_at=age, first=not own)
+        )
         return self.recent[-1]
 
-    def insert_later(self, episodes: Sequence[Episode]) -> None:
-        """Adds, as ended, those that began after all of these. An open episode stays the last."""
-        latest = max((episode.opened for episode in self.recent), default=-math.inf)
-        later = [episode for episode in episodes if episode.opened > latest]
-        for span in (span for episode in later for span in episode.spans):
-            span.until = min(span.until, self._memory.age + self._memory.length)
-        at = len(self.recent) - self.is_open
-        self.recent[at:at] = later
-        while len(self.recent) > MOST_EPISODES:
-            self._drop_oldest()
+    def _drop(self, episodes: list[Episode]) -> None:
+        for episode in episodes:
+            if episode.until < math.inf:
+                until = min(episode.until, episode.learnt_from)
+                self._memory.erase(episode.channel, episode.after, until)
+                self.recent.remove(episode)
+
+    def of_channel(self, channel: int) -> list[Episode]:
+        return [episode for episode in self.recent if episode.channel == channel]
+
+    def reopen(self, channel: int) -> None:
+        """The channel's unfinished episode takes in those that followed, and stands again."""
+        episode = next(each for each in self.of_channel(channel) if not each.outcome)
+        later = [each for each in self.of_channel(channel) if each.opened >= episode.opened]
+        self.recent = [each for each in self.recent if each not in later] + [episode]
+        self._ids[self.alarm] = self._ids.get(episode.alarm, [])
+        episode.alarm = self.alarm
+
+    def of_alarm(self, number: int) -> list[Episode]:
+        return [episode for episode in self.recent if episode.alarm == number]
 
     def note_event(self, identity: str) -> None:
-        if self.recent:
-            ids = self.recent[-1].ids
-            ids.append(identity)
-            # The first is the one that a person is likeliest to give.
-            del ids[1:-_MOST_IDS]
+        ids = self._ids.setdefault(self.alarm, [])
+        ids.append(identity)
+        # The first is the one that a person is likeliest to give.
+        del ids[1:-_MOST_IDS]
 
-    def note_seen(self) -> None:
-        if self.is_open:
-            self.recent[-1].rejected = True
+    def find(self, identity: str) -> int | None:
+        """The number of the alarm that had this event."""
+        return next((number for number, ids in self._ids.items() if identity in ids), None)
 
-    def find(self, identity: str) -> Episode | None:
-        return next((episode for episode in self.recent if identity in episode.ids), None)
+    def first_id(self, identity: str) -> str:
+        number = self.find(identity)
+        return identity if number is None else self._ids[number][0]
 
-    def earlier(self, episode: Episode, channels: Collection[int]) -> list[Episode]:
-        """The other episodes that involved any of `channels`."""
-        return [e for e in self.recent if e is not episode and not e.channels.isdisjoint(channels)]
-
-    def unlearnt_before(self, span: Span) -> list[Span]:
-        spans = (each for episode in self.recent for each in episode.spans if not each.learnt)
-        return [each for each in spans if each.channel == span.channel and each.after < span.after]
-
-    def learnt(self) -> list[Span]:
-        return [span for episode in self.recent for span in episode.spans if span.learnt]
-
-    def masks(self) -> list[tuple[int, float, float]]:
-        """What must not be learnt: each a channel and two ages."""
-        masks, tick = [], self._memory.length
-        for episode in self.recent:
-            spans = [span for span in episode.spans if not span.learnt]
-            masks += [(span.channel, span.after, span.until) for span in spans]
-            if spans == episode.spans:
-                # The other channels may have felt it too, though not enough to alarm.
-                until = min(episode.ended, episode.opened + _SHARED_TICKS * tick)
-                masks += [(j, episode.opened - 2 * tick, until) for j in range(self._memory.width)]
-        return masks
+    def add_later(self, other: "Episodes") -> None:
+        """Takes over, as ended, the episodes and ids that the other has had since."""
+        latest = max((episode.opened for episode in self.recent), default=-math.inf)
+        for episode in other.recent:
+            if episode.opened > latest:
+                episode.until = min(episode.until, self._memory.age)
+                self.recent.append(episode)
+        self.alarm, self._ids = other.alarm, other._ids
 
     def save(self) -> Saved:
-        return {"recent": [_EPISODE.save(each) for each in self.recent], "open": self.is_open}
+        return {
+            "recent": [EPISODE.save(each) for each in self.recent],
+            "alarm": self.alarm,
+            "ids": list(self._ids.items()),
+        }
 
     def restore(self, saved: Saved) -> None:
-        self.recent = [_EPISODE.load(each) for each in saved["recent"]]
-        self.is_open = bool(saved["open"] and self.recent)
+        self.recent = [EPISODE.load(each) for each in saved["recent"]]
+        self.alarm = int(saved["alarm"])
+        self._ids = {number: list(ids) for number, ids in saved["ids"]}

@@ -1,5 +1,6 @@
 """From each released format of a saved monitor to the next. Kernels migrate themselves."""
 
+from tocsin.agent.monitor.saved.format_3 import to_3
 from tocsin.agent.stored import Migration, Saved
 
 
@@ -61,5 +62,5 @@ def _watcher_to_2(old: Saved) -> Saved:
     }
 
 
-MIGRATIONS: tuple[Migration, ...] = (_to_2,)
+MIGRATIONS: tuple[Migration, ...] = (_to_2, to_3)
 FORMAT = len(MIGRATIONS) + 1

@@ -1,51 +1,43 @@
 """What a monitor knew just before an accept, kept so that the accept can be taken back."""
 
-import math
 import zlib
 from dataclasses import dataclass
 
 import msgpack
 
 from tocsin.agent.stored import Saved, Schema
-from tocsin.agent.view_facts import DAY
 
 # Going back further would lose too much that was rightly learnt since.
-UNDO_SECONDS = 7 * DAY
+UNDO_SECONDS = 7 * 86400
 
 
 @dataclass
 class UndoPoint:
     """A monitor as it was before something was accepted."""
 
-    # The saved watcher without its memory, which is large and which an accept only marks.
+    # The saved watcher without its views. They are refitted from the memory, which accepts mark.
     packed: bytes
     # The monitor's clock at the accept.
     clock: float
-    # The ages between which the accept called the memory harmless.
+    # The age from which the accept called the memory harmless.
     after: float
-    until: float
-    # The length of the ticks that its views were fitted to.
-    tick_length: float
     # The row of the accepted alarm's record in the history.
     record: int | None = None
 
 
-UNDO_POINT = Schema(UndoPoint, "packed clock after until tick_length record")
+UNDO_POINT = Schema(UndoPoint, "packed clock after record")
 
 
 def pack(watcher: Saved) -> bytes:
-    watcher["views"]["views"]["arguments"]["memory"] = None
-    refits = {"job": None, "answer": None, "at": [0, math.inf], "hastened": True}
-    watcher["experience"]["refits"] = refits
-    return zlib.compress(msgpack.packb(watcher), 1)
+    return zlib.compress(msgpack.packb(watcher | {"views": None}), 1)
 
 
-def unpack(point: UndoPoint, present: Saved | None) -> Saved:
-    """The saved watcher as it was, with the memory and the counts of the `present` one."""
-    old: Saved = msgpack.unpackb(zlib.decompress(point.packed))
-    if present is None:
-        return old | {"views": None}
-    views, now = old["views"]["views"], present["views"]["views"]
-    views["arguments"] |= {part: now["arguments"][part] for part in ("memory", "signals")}
-    views["arrays"]["counted"] = now["arrays"]["counted"]
-    return old | {key: present[key] for key in ("rate", "alarms", "expected", "measured")}
+def unpack(packed: bytes) -> Saved:
+    watcher: Saved = msgpack.unpackb(zlib.decompress(packed))
+    return watcher
+
+
+def as_it_was(point: UndoPoint, memory: Saved, present: Saved | None) -> Saved:
+    """The saved watcher before the accept, with this memory and the counts of the `present` one."""
+    counts = ("rate", "alarms", "expected", "measured") if present else ()
+    return unpack(point.packed) | {"views": memory} | {key: (present or {})[key] for key in counts}

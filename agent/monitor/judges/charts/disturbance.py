@@ -7,12 +7,11 @@ So one fault speaks once, and a further change can still be seen on top of it.
 import math
 from dataclasses import dataclass, field
 
+from tocsin.agent.monitor.alarm.wording import Notice
 from tocsin.agent.monitor.judges.averages import median
 from tocsin.agent.monitor.judges.charts.examine import as_move, examine, is_stuck, present_level
-from tocsin.agent.monitor.judges.charts.limits import is_irregular
 from tocsin.agent.monitor.judges.charts.model import Model
-from tocsin.agent.monitor.judges.finding import FINDING
-from tocsin.agent.monitor.judges.judge import Concern
+from tocsin.agent.monitor.judges.finding import FINDING, Finding
 from tocsin.agent.stored import Schema
 from tocsin.kernels.conditioning.charts import RECALLED
 from tocsin.kernels.conditioning.forecast import LAG_COUNT
@@ -22,7 +21,6 @@ REFILLED = LAG_COUNT
 MEASURED = 20
 # A crossing sooner than this after the last is more of the same change.
 _CALM = 40
-_MOST_CROSSINGS = 5
 # Readings without a crossing after which a followed lane has settled: more for a larger move.
 _SOONEST_SETTLED, _LATEST_SETTLED = 48, 480
 _STUCK_SIZE = 2.0
@@ -37,18 +35,20 @@ _STRONG_PROOF = 6.0
 
 
 @dataclass
-class Disturbance(Concern):
+class Disturbance:
     """A lane that has crossed its threshold, until it is normal again."""
 
     lane: int
-    # The lane's offset and scale while it was normal.
+    # The lane's offset and scale while it was normal, and its channel's level.
     home: list[float]
+    home_level: float
+    finding: Finding
     # The threshold that it crossed, in scores. A faint fault takes longer to rule out.
     alarmed_at: float
     # The lane's count of readings when it first crossed.
     born: int
-    # How often of late the lane was cleared too soon.
-    relapses: int = 0
+    # The statistic and threshold of its last crossing, as an event gives them.
+    evidence: Notice = field(default_factory=dict)
     # "jolted", "measuring", "tracking" or "stuck".
     stage: str = "jolted"
     # The lane's count of readings at its last crossing, and the row of its next review.
@@ -62,15 +62,8 @@ class Disturbance(Concern):
     # Whether it was found to be far larger than first told, which is said only once.
     grew: bool = False
     accepted: bool = False
-    # Set while it is kept quiet, to see whether it is a move to another known normal.
-    on_trial: bool = False
-    crossings: int = 1
-    # Its longest run of equal readings, if it was stuck.
-    run: int = 0
-    # The level and scale that it first came to rest at.
-    rest: list[float] = field(default_factory=list)
-    # Whether it has since gone anywhere but there or home.
-    restless: bool = False
+    # Whether a further change has been found, and has yet to be told.
+    news: bool = False
 
     def age(self, model: Model) -> int:
         return model.charts.seen(self.lane) - self.since
@@ -80,8 +73,7 @@ class Disturbance(Concern):
         self.since = model.charts.seen(self.lane)
 
     def cross_again(self, model: Model) -> None:
-        self.crossings += 1
-        self.fresh = self.age(model) >= _CALM and not self._crosses_by_habit(model)
+        self.fresh = self.age(model) >= _CALM
         if self.fresh:
             finding = examine(model, self.lane, from_normal=False)
             # A ramp crosses again and again. Once it has been said to grow, it must first rest.
@@ -93,16 +85,10 @@ class Disturbance(Concern):
             self.finding = finding
         self.jolt(model)
 
-    def _crosses_by_habit(self, model: Model) -> bool:
-        """At a budget of weeks, whether a worsening is better left for the views to tell."""
-        irregular = is_irregular(model.facts.lanes[self.lane]) or self.crossings > _MOST_CROSSINGS
-        return irregular and model.budget_is_weeks
-
     def schedule(self, model: Model, row: int) -> None:
         """Reviews come often while the disturbance is young."""
         readings = min(max(self.age(model) // 8, 4), 64)
-        rows_a_reading = model.facts.rows // max(model.facts.lanes[self.lane].readings, 1)
-        self.due = row + readings * max(rows_a_reading, 1)
+        self.due = row + readings * int(model.rows_a_reading(self.lane))
 
     def advance(self, model: Model) -> bool:
         """Moves on to the next stage, and says so, if its time has come."""
@@ -133,7 +119,6 @@ class Disturbance(Concern):
         fading = self.accepted or model.channel_of(self.lane).followed
         oldest = _ENDLESS if fading else _MEMORY
         model.charts.rebase(self.lane, offset, scale, len(errors), oldest)
-        self.rest = self.rest or [present_level(model, self.finding.channel, len(errors)), scale]
 
     def reconsider(self, model: Model, alone: bool) -> None:
         """At a new stage, sees whether there is news. `alone`: no other channel is still away."""
@@ -142,23 +127,21 @@ class Disturbance(Concern):
         facts = model.channel_of(self.lane)
         sway = facts.sway * max(self.home[1], 1)
         if self.stage == "stuck" and finding.change != "stuck":
-            self.owed |= self.age(model) >= MEASURED
+            self.news |= self.age(model) >= MEASURED
             self.finding = examine(model, self.lane, from_normal=False)
         elif fresh:
             least = max(2.5 * sway, abs(finding.level - self.home_level) / 5)
             if abs(level - finding.level) > least:
                 self.finding = as_move(model, finding, finding.level, level)
-                # A return that ends the alarm is for `cleared` to tell. One that does not is
-                # worth an event only at a budget of hours.
-                partial_return = not alone and model.budget_rows < model.day_rows
-                self.owed |= abs(level - self.home_level) > least or partial_return
+                # A return that ends the alarm is for `cleared` to tell.
+                self.news |= abs(level - self.home_level) > least or not alone
             elif finding.change == "noisier" and finding.after > 2 * finding.before:
-                self.owed |= model.charts.departure(self.lane, REFILLED, *self.home)[1] > 1.5
-        elif self.told and not self.grew and finding.is_move and not facts.turn:
+                self.news |= model.charts.departure(self.lane, REFILLED, *self.home)[1] > 1.5
+        elif not self.grew and finding.is_move and not facts.turn:
             further = (level - finding.after) * math.copysign(1, finding.after - self.home_level)
             if further > max(abs(finding.after - self.home_level), 3 * sway):
                 self.finding = as_move(model, finding, finding.after, level)
-                self.owed = self.grew = True
+                self.news = self.grew = True
 
     def is_away(self, model: Model) -> bool:
         """Whether an older fault still shows in the very latest readings."""
@@ -189,7 +172,7 @@ class Disturbance(Concern):
             return False
         # The longer a fault has stood, the more chances it has had to look gone.
         standing = min((model.charts.seen(self.lane) - self.born) / (2 * _CALM), 2.5)
-        proof = 2 + 1.5 * self.relapses + standing
+        proof = 2 + standing
         self.size = max(self.size, *(away - 3 * error for away, error in self._gaps(model, whole)))
         return self._fits(model, whole, proof) or any(
             self._fits(model, length, _STRONG_PROOF) for length in _LATEST if length < whole
@@ -228,64 +211,11 @@ class Disturbance(Concern):
         if self.age(model) < min(_SOONEST_SETTLED * max(away / usual, 1), _LATEST_SETTLED):
             return None
         scale = model.charts.reference(self.lane)[1] / self.home[1]
-        if away < self.reach / 4 and 0.67 < scale < 1.5:
-            return "recovered"
-        return "settled" if self._is_within_drift(model) else None
-
-    def _is_within_drift(self, model: Model) -> bool:
-        """Whether the channel has shown this level, or could reach it by its usual drift."""
-        facts = model.channel_of(self.lane)
-        level = present_level(model, self.finding.channel, MEASURED - REFILLED)
-        extent = facts.high - facts.low
-        baselines = (model.charts.seen(self.lane) - self.born) / max(facts.readings, 1)
-        drift = extent * min(math.sqrt(1 + baselines) / 2, 1.5)
-        shown = facts.low - extent / 4 <= level <= facts.high + extent / 4
-        return bool(facts.turn) or shown or abs(level - self.home_level) <= drift
-
-    def check_rest(self, model: Model) -> None:
-        if self.rest and self.stage == "tracking" and not self.restless:
-            facts = model.channel_of(self.lane)
-            level = present_level(model, self.finding.channel, MEASURED - REFILLED)
-            scale = model.charts.reference(self.lane)[1] / self.home[1]
-            reach = 3 * max(facts.spread * min(max(scale, 1), 4), facts.step, facts.noise)
-            reach = max(reach, abs(self.rest[0] - self.home_level) / 5)
-            self.restless = (scale > 6 and not facts.reshaped) or min(
-                abs(level - self.rest[0]), abs(level - self.home_level)
-            ) > reach
-
-    def is_at_rest(self, model: Model) -> bool:
-        level = present_level(model, self.finding.channel, 2)
-        return not self.finding.is_move or abs(level - self.rest[0]) <= abs(level - self.home_level)
-
-    def reached_known_normal(self, model: Model) -> bool:
-        facts = model.channel_of(self.lane)
-        level, scale = self.rest
-
-        def ratio(scale: float, normal: list[float]) -> float:
-            return max(scale, _LEAST_SCALE) / max(normal[1], _LEAST_SCALE)
-
-        def distance(normal: list[float], level: float, scale: float) -> float:
-            reach = max(1.5 * facts.spread * max(normal[1], 1), facts.step, facts.noise)
-            return max(abs(level - normal[0]) / reach, abs(math.log(ratio(scale, normal))) / 0.6)
-
-        home = min(
-            facts.normals, key=lambda n: distance(n, self.home_level, self.home[1]), default=None
-        )
-
-        # So few readings give the scale roughly, and far out a score map distorts it.
-        def fits(normal: list[float]) -> bool:
-            rough = facts.reshaped or (
-                home is not None and distance(normal, home[0], normal[1]) > 1
-            )
-            near = facts.reshaped or 0.25 < ratio(scale, normal) < 3
-            return near and distance(normal, level, normal[1] if rough else scale) <= 1
-
-        return any(fits(normal) for normal in facts.normals if normal is not home)
+        return "recovered" if away < self.reach / 4 and 0.67 < scale < 1.5 else "settled"
 
 
 DISTURBANCE = Schema(
     Disturbance,
-    "evidence told owed lane home home_level alarmed_at born relapses stage since due size reach "
-    "fresh grew accepted on_trial crossings run rest restless",
+    "evidence lane home home_level alarmed_at born stage since due size reach fresh grew accepted",
     nested={"finding": FINDING},
 )

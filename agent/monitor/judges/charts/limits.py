@@ -1,4 +1,4 @@
-"""A lane's thresholds: those of the theory, raised wherever the lane has often gone further."""
+"""A lane's thresholds: those of the theory, raised where the baseline often went further."""
 
 import math
 
@@ -9,41 +9,22 @@ from tocsin.thresholds.ensemble import Limits, chart_limits
 _CHANCE, _HABIT = 1.25, 1.6
 # A habit's tail is unknown, so its threshold grows as a power of the budget over the baseline.
 _POWER, _MOST_GROWTH = 0.2, 2.0
-_TAUGHT_MARGIN = 1.6
-# A chart that has been harmlessly this many times past its threshold describes nothing.
-_MEANINGLESS, _NEVER = 4.0, 1e150
 
 
 def is_irregular(lane: LaneFacts) -> bool:
     """Whether the lane is far from the independent normal scores that theory takes it for."""
-    return lane.retired or bool(lane.taught) or max(_surprises(lane)) >= _HABIT
+    return max(_surprises(lane)) >= _HABIT
 
 
-def experienced_limits(
+def lane_limits(
     theory: Limits, caution: float, lane: LaneFacts, reach: float, channel: ChannelFacts
 ) -> Limits:
     """`reach` is the budget in baselines."""
-    limits = _by_side(theory)
-    surprises = _surprises(lane)
-    growth = long_tail(reach)
-    taught = lane.taught or [0.0] * len(limits)
-    whole = 1 + _habit(max(surprises)) * (growth - 1)
-    if lane.taught or channel.followed:
-        whole = max(whole, growth)
-    if channel.followed and not channel.longest_run:
-        # Its scale shrinks to nothing in a long rest, so each start is a surprise of its own size.
-        whole *= growth
+    surprises, growth = _surprises(lane), long_tail(reach)
+    whole = growth if channel.followed else 1 + _habit(max(surprises)) * (growth - 1)
     raised = [
         limit * max(caution, (1 + _habit(s) * (s - 1)) * whole)
-        for limit, s in zip(limits, surprises, strict=True)
-    ]
-    if lane.retired or any(
-        peak > _MEANINGLESS * limit for limit, peak in zip(raised, taught, strict=True)
-    ):
-        raised = [_NEVER] * len(raised)
-    raised = [
-        max(limit, min(_TAUGHT_MARGIN * peak, _NEVER))
-        for limit, peak in zip(raised, taught, strict=True)
+        for limit, s in zip(_by_side(theory), surprises, strict=True)
     ]
     return tuple(raised[1::2]), tuple(raised[::2])
 

@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from tocsin.agent.facts import FACTS, ChannelFacts, Facts
-from tocsin.agent.monitor.judges.charts.limits import experienced_limits, is_irregular, long_tail
+from tocsin.agent.monitor.judges.charts.limits import is_irregular, lane_limits, long_tail
 from tocsin.kernels.conditioning.charts import MEAN_COUNT, NAMES, WEIGHTS
 from tocsin.kernels.conditioning.watch import Watch
 from tocsin.kernels.kernel import load_as
 from tocsin.thresholds.ensemble import chart_limits
 
 _LEAST_STUCK_RUN = 12
+_NEVER = 1e150
+_TWO_WEEKS = 14 * 86400
+_MOST_NORMALS = 4
+# A channel is left to the views after so many harmless crossings, beyond this many times its
+# share of the budget; or, at a budget of weeks, once its range is so many times the baseline's.
+_HARMLESS_CROSSINGS, _SHARES, _OUTGROWN = 3, 4, 2.5
 # Long means of the scores' sizes wander this many times as far as those of the scores, over at
 # least so many readings. For steady noise the ratio is just under 1.
 _VARYING, _READINGS_TO_TELL = 1.25, 1000
@@ -29,13 +36,15 @@ class Model:
     # What a named detector was fitted to, kept so that it can be fitted to a new budget.
     sample: dict[str, Any] | None = None
     budget_rows: float = 0.0
-    # The factor on all thresholds that harmless alarms of late have called for.
-    caution: float = 1.0
-    # Rows without times are taken to be minutes.
-    day_rows: float = 1440.0
+    # Rows a second; 0 for rows without times.
+    rate: float = 0.0
 
     def __post_init__(self) -> None:
         self.charts = self.watch.charts
+        # By channel: whether its charts spoke when the thresholds were last set.
+        self._speaking: list[bool] = []
+        # By channel: whether the views watch it, so that the charts need not.
+        self.viewed = [False] * len(self.facts.channels)
         sizes = (len(self.facts.channels), len(self.facts.lanes))
         if sizes != (self.watch.width, self.charts.lanes):
             raise ValueError("the facts do not describe these kernels")
@@ -45,7 +54,60 @@ class Model:
 
     @property
     def budget_is_weeks(self) -> bool:
-        return self.budget_rows >= 14 * self.day_rows
+        return self.budget_rows >= _TWO_WEEKS * self.rate > 0
+
+    def rows_a_reading(self, lane: int) -> float:
+        return max(self.facts.rows / max(self.facts.lanes[lane].readings, 1), 1)
+
+    def speaks(self, channel: int) -> bool:
+        """Whether the channel's record bears out the theory that its thresholds come from."""
+        facts, lane = self.facts.channels[channel], self.facts.lanes[channel]
+        rows = self.charts.seen(channel) * self.rows_a_reading(channel)
+        share = rows / (self.budget_rows or math.inf) / len(self.facts.channels)
+        if not self.viewed[channel]:
+            return True
+        if lane.lessons >= _HARMLESS_CROSSINGS + _SHARES * share:
+            return False
+        coarse = facts.constant or facts.step > facts.spread
+        unsteady = facts.followed or facts.reshaped or facts.period or facts.aspect == "switches"
+        unsteady = unsteady or coarse or is_irregular(lane)
+        return bool(facts.turn) or not (self.budget_is_weeks and (unsteady or lane.retired))
+
+    def is_viewed(self, lane: int) -> bool:
+        return self.viewed[self.facts.lanes[lane].channel]
+
+    def retire(self, lane: int) -> None:
+        self.facts.lanes[self.facts.lanes[lane].channel].retired = True
+        self.tune(self.budget_rows)
+
+    def note_ranges(self, fits: Sequence[Mapping[str, Any]]) -> None:
+        """Takes what the views have learnt of each channel, and sets the thresholds anew."""
+        for channel, lane, fit in zip(self.facts.channels, self.facts.lanes, fits, strict=False):
+            lane.retired |= fit["usual"] > _OUTGROWN * (channel.high - channel.low)
+        self.viewed = [fit["watched"] for fit in fits]
+        if self._speaking != [self.speaks(j) for j in range(len(fits))]:
+            self.tune(self.budget_rows)
+
+    def move_normal(self, channel: int, level: float) -> None:
+        """The level that it leaves stays normal."""
+        facts = self.facts.channels[channel]
+        if facts.reshaped:
+            # Far out in its tail, a score map would flatten all that follows.
+            self.watch.recentre(channel, level - facts.typical)
+        self.add_normal(channel, facts.typical)
+        facts.typical = level
+
+    def add_normal(self, channel: int, level: float) -> None:
+        facts = self.facts.channels[channel]
+        if self.known_normal(channel, level, False) is None:
+            facts.levels = [*facts.levels, level][-_MOST_NORMALS:]
+
+    def known_normal(self, channel: int, level: float, moved: bool = True) -> float | None:
+        """The earlier normal that a level is at. If it has `moved` there, nearer than this one."""
+        facts = self.facts.channels[channel]
+        reach = max(3 * facts.spread, facts.step)
+        reach = min(reach, abs(level - facts.typical)) if moved else reach
+        return next((each for each in facts.levels if abs(each - level) <= reach), None)
 
     def tune(self, budget_rows: float) -> None:
         """Shares the budget equally among the lanes that can alarm by chance."""
@@ -53,16 +115,20 @@ class Model:
         facts = self.facts
         live = [lane for lane in facts.lanes if lane.readings]
         sharers = max(sum(not facts.channels[lane.channel].constant for lane in live), 1)
+        self._speaking = speaking = [self.speaks(j) for j in range(len(facts.channels))]
+        # Rows without times are taken to be minutes.
+        two_weeks = _TWO_WEEKS * (self.rate or 1 / 60)
         # Rare disturbances come with the days, so a budget of hours need not allow for them.
-        reach = min(budget_rows / facts.rows, (budget_rows / (14 * self.day_rows)) ** 2)
+        reach = min(budget_rows / facts.rows, (budget_rows / two_weeks) ** 2)
         upper, lower, unheeded = [], [], [False] * len(facts.channels)
         for lane in facts.lanes:
             rate = facts.rows / (max(lane.readings, 1) * budget_rows * sharers)
             channel = facts.channels[lane.channel]
             followed = channel.followed
             theory = chart_limits(min(rate, 0.01), lane.freedom, followed)
-            caution = facts.caution * self.caution
-            above, below = experienced_limits(theory, caution, lane, reach, channel)
+            above, below = lane_limits(theory, facts.caution, lane, reach, channel)
+            if not all(speaking[j] for j in (lane.channel, *lane.partners)):
+                above = below = (_NEVER,) * len(NAMES)
             upper.append([limit**2 for limit in above])
             lower.append([limit**2 for limit in below])
             if not lane.partners:
@@ -70,7 +136,10 @@ class Model:
                     reach > 1 and (followed or self._spread_varies(lane.channel))
                 )
         self.charts.put(upper=upper, lower=lower)
-        stuck_after = [self._stuck_after(channel, sharers, reach) for channel in facts.channels]
+        stuck_after = [
+            self._stuck_after(channel, sharers, reach) if speaks else -1
+            for channel, speaks in zip(facts.channels, speaking, strict=True)
+        ]
         self.watch.put(stuck_after=stuck_after, unheeded=unheeded)
 
     def mask_sample(self) -> bool:
@@ -119,7 +188,8 @@ class Model:
     def describes(self, channel: int) -> bool:
         """Whether the forecast's errors are near enough to noise for the charts' theory to hold."""
         facts = self.facts.channels[channel]
-        return not (is_irregular(self.facts.lanes[channel]) or (facts.followed and facts.tails))
+        irregular = is_irregular(self.facts.lanes[channel]) or (facts.followed and facts.tails)
+        return self.speaks(channel) and not irregular
 
     def smallest_steps(self) -> list[float | None]:
         """By channel, the step that carries one of its mean charts to the threshold.
@@ -148,7 +218,6 @@ class Model:
             "facts": FACTS.save(self.facts),
             "sample": self.sample,
             "budget_rows": self.budget_rows,
-            "caution": self.caution,
         }
 
     @classmethod
@@ -158,5 +227,4 @@ class Model:
             FACTS.load(saved["facts"]),
             saved.get("sample"),
             float(saved.get("budget_rows", 0)),
-            float(saved.get("caution", 1)),
         )

@@ -1,18 +1,19 @@
 """A saved watcher and its screen, for other channels."""
 
-import math
+from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tocsin.agent.monitor.saved.regroup.arrays import picks_of, places, splice
 from tocsin.agent.monitor.saved.regroup.charts import kept_lanes, regroup_charts
-from tocsin.agent.monitor.saved.regroup.views import regroup_views
 from tocsin.agent.stored import Saved
 from tocsin.kernels.conditioning.screen import Screen
 from tocsin.kernels.kernel import load_as
-from tocsin.kernels.views.envelopes import Envelopes
+from tocsin.kernels.views.memory import Memory
 
 Moved = Mapping[int, int]
+# A channel's summary of one tick, in 4-byte words, where it has no reading: its mean is NaN.
+_NO_SUMMARY = array("I", [0x7FC00000, 0, 0])
 
 
 def regroup_screen(blank: Screen, old: Screen, order: Sequence[int | None]) -> Screen:
@@ -26,63 +27,34 @@ def regroup_screen(blank: Screen, old: Screen, order: Sequence[int | None]) -> S
 def regroup_watcher(old: Saved, order: Sequence[int | None]) -> Saved:
     """`order` gives each channel's old place, or None for one of which nothing is known."""
     moved, lanes = places(order), places(kept_lanes(old["model"], order))
-    views, charts, alarm = regroup_views(old["views"], order), old["charts"], old["alarm"]
+    judges, learner, alarm = old["judges"], old["learner"], old["alarm"]
+    disturbances = _records(old["charts"]["disturbances"], "lane", lanes)
+    concerns = [each for each in judges["concerns"] if each["finding"]["channel"] in moved]
+    episodes = _records(learner["episodes"]["recent"], "channel", moved)
     return old | {
         "model": regroup_charts(old["model"], order),
-        "views": views,
-        "charts": {
-            "disturbances": [
-                _concern(each, moved) for each in _records(charts["disturbances"], "lane", lanes)
-            ],
-            "recoveries": _rows(charts["recoveries"], lanes),
-            "lessons": _records(charts["lessons"], "lane", lanes),
-            "switched": _rows(charts["switched"], moved),
+        "views": _regroup_memory(old["views"]["arguments"]["memory"], order),
+        "charts": {"disturbances": [_concern(each, moved) for each in disturbances]},
+        "judges": {
+            "concerns": [_concern(each, moved) for each in concerns],
+            "silenced": _numbers(judges["silenced"], moved),
         },
-        "deviations": _deviations(old["deviations"], views, moved),
-        "panel": old["panel"] | {"involved": _numbers(old["panel"]["involved"], moved)},
-        "alarm": alarm
-        | {"named": _numbers(alarm["named"], moved), "involved": _rows(alarm["involved"], moved)},
-        "experience": _experience(old["experience"], moved, lanes),
+        "learner": learner | {"episodes": learner["episodes"] | {"recent": episodes}},
+        "alarm": alarm | {"endings": _rows(alarm["endings"], moved)},
     }
 
 
-def _deviations(old: Saved, views: Saved, moved: Moved) -> Saved:
-    def stands(finding: Saved) -> bool:
-        """One that only a relation to a lost channel showed can no longer be judged."""
-        if finding["channel"] not in moved:
-            return False
-        kernel = views["views"]["arguments"]["channels"][moved[finding["channel"]]]
-        left = load_as(kernel["arguments"]["envelopes"], Envelopes)
-        wrong = any(left.status(at)[0] for at in range(left.count))
-        return wrong or set(finding["partners"]) <= moved.keys()
-
-    return old | {
-        "deviations": [_concern(d, moved) for d in old["deviations"] if stands(d["finding"])],
-        "recovered": _rows(old["recovered"], moved),
-    }
-
-
-def _experience(old: Saved, moved: Moved, lanes: Moved) -> Saved:
-    episodes = [
-        episode
-        | {
-            "first": _numbers(episode["first"], moved),
-            "spans": _records(episode["spans"], "channel", moved),
-            "lessons": _records(episode["lessons"], "lane", lanes),
-        }
-        for episode in old["episodes"]["recent"]
-    ]
-    is_open = old["episodes"]["open"] and bool(episodes[-1]["spans"])
-    return old | {
-        "episodes": {"recent": [each for each in episodes if each["spans"]], "open": is_open},
-        "exceptions": [
-            each | {key: _numbers(each[key], moved) for key in ("channels", "first")}
-            for each in old["exceptions"]
-            if set(each["channels"]) <= moved.keys()
-        ],
-        # A fit that is under way is of the old channels.
-        "refits": {"job": None, "answer": None, "at": [0, math.inf], "hastened": True},
-    }
+def _regroup_memory(old: Saved, order: Sequence[int | None]) -> Saved:
+    blank = Memory(width=len(order)).save()
+    splice(blank, old, picks_of(old, order), "tick filled stamps summaries")
+    ticks, words = array("q", old["arrays"]["filled"])[0], len(_NO_SUMMARY)
+    before, after = words * old["arguments"]["width"], words * len(order)
+    source, target = array("I", old["arrays"]["summaries"]), _NO_SUMMARY * (ticks * len(order))
+    for at, new in places(order).items():
+        for word in range(words):
+            target[new * words + word :: after] = source[at * words + word :: before][:ticks]
+    blank["arrays"]["summaries"] = target.tobytes() + bytes(4 * (len(target) % 2))
+    return blank
 
 
 def _concern(old: Saved, moved: Moved) -> Saved:

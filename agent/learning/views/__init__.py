@@ -1,1 +1,0 @@
-"""Fits the slow views to what the memory holds."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from tocsin.agent.config.document import Document
 from tocsin.agent.config.formulas import check_formulas
-from tocsin.agent.config.machines import check_tachometers
+from tocsin.agent.config.machines import check_tachometers, implied_rules
 from tocsin.agent.config.markers import with_markers
 from tocsin.agent.config.text import read_text
 from tocsin.agent.config_table import Keys, Mistake, Table, as_text
@@ -101,7 +101,7 @@ def _read(path: Path, root: Table, runnable: bool) -> Config:
         check_tachometers(root.table("source"), sources)
     tables = _sections(root, "monitor", "")
     recorded = {name: _read_record(table) for name, table in tables.items()}
-    monitors = {n: with_markers(read_monitor(n, table), sources) for n, table in tables.items()}
+    monitors = {n: _read_monitor(n, table, sources) for n, table in tables.items()}
     if sources and len(sources) == len(read):
         for monitor in monitors.values():
             made = check_formulas(monitor, tables[monitor.name], sources)
@@ -136,7 +136,13 @@ def reread_monitor(config: Config, name: str, written: dict[str, Any]) -> Monito
     """The settings that an earlier config's `written` stood for."""
     table = Table(written, config.path.absolute().parent)
     _read_record(table)
-    return with_markers(read_monitor(name, table), config.sources)
+    return _read_monitor(name, table, config.sources)
+
+
+def _read_monitor(
+    name: str, table: Table, sources: Mapping[str, SourceSettings]
+) -> MonitorSettings:
+    return with_markers(read_monitor(name, table, implied_rules(sources)), sources)
 
 
 def _sections(root: Table, kind: str, reserved: str) -> dict[str, Table]:

@@ -1,11 +1,37 @@
 """What a source's `machine` section means for the rest of the config."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from tocsin.agent.config_table import Table
+from tocsin.agent.monitor.settings import ChannelRules
 from tocsin.agent.names import suggest
 from tocsin.agent.sources.contract import Source
 from tocsin.agent.sources.registry import SourceSettings
+from tocsin.agent.spans import Span
+
+# A knock on the housing, or a start, is no reason to leave a zone.
+_ISO_HOLD, _ISO_HYSTERESIS = Span(3), 0.05
+
+
+def implied_rules(sources: Mapping[str, SourceSettings]) -> dict[str, ChannelRules]:
+    """By pattern: the words for each feature, and the limits of the machine's group."""
+    rules = {}
+    for name, settings in sources.items():
+        if settings.any_window and (keys := settings.any_window.vibration):
+            for feature, term in keys.terms().items():
+                unit = "mm/s" if feature not in keys.bearing else None
+                rules[f"{name}.*.{feature}"] = ChannelRules(term=term, unit=unit)
+            if keys.boundaries:
+                warning = keys.boundaries[1]
+                velocity = f"{name}.*.velocity"
+                rules[velocity] = replace(
+                    rules[velocity],
+                    high=warning,
+                    hold=_ISO_HOLD,
+                    hysteresis=_ISO_HYSTERESIS * warning,
+                )
+    return rules
 
 
 def check_tachometers(tables: Table, sources: Mapping[str, SourceSettings]) -> None:

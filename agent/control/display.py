@@ -6,6 +6,7 @@ from typing import Any
 from rich.console import Group
 from rich.text import Text
 
+from tocsin.agent.creep import in_words
 from tocsin.agent.printable import printable
 from tocsin.agent.spans import format_duration
 
@@ -111,6 +112,7 @@ def _channels(channels: dict[str, Any]) -> Iterator[Text]:
             word, style = ", ".join(filter(None, [word, channel["health"]])), _BAD
         band = channel.get("expected")
         usual = f"  (expected {band['low']:.15g} to {band['high']:.15g})" if band else ""
+        usual += f"  {in_words(left)}" if (left := channel.get("time_left")) else ""
         yield _line(f"  {name:<{width}} {value:>12}{unit}  ", word or "ok", style, usual)
 
 

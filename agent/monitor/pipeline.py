@@ -13,6 +13,7 @@ from tocsin.agent.events import ALARMS, Event, format_time, to_json
 from tocsin.agent.monitor.alarm.addressing import Addressing
 from tocsin.agent.monitor.alarm.history import History, Record, add_answer
 from tocsin.agent.monitor.alarm.mute import Mute
+from tocsin.agent.monitor.alarm.remarks import REMARKED, Remarks
 from tocsin.agent.monitor.alarm.wording import Notice, join_names
 from tocsin.agent.monitor.armed import armed_notice, narrowed
 from tocsin.agent.monitor.channel_state import expected, is_watched, standing_warnings
@@ -66,6 +67,7 @@ class Pipeline:
         self._collector: Collector | None = Collector(self._screen)
         self._watcher: Watcher | None = None
         self._newcomers = Newcomers(self._new_screen)
+        self._remarks = Remarks(lambda: self._screening, lambda: self.memory)
         # Whether a named detector could not be fitted to the present budget.
         self._old_budget = False
         # Why the last fit failed.
@@ -242,7 +244,8 @@ class Pipeline:
     def _record(self, notices: list[Notice], mute: Mute, sample: int, time: float) -> list[Event]:
         """All go into the history, and those that the mute lets pass become events."""
         events = []
-        for notice in notices:
+        for told in notices:
+            notice = self._remarks.add_to(told) if told["event"] in REMARKED else told
             identity = None
             if mute.passes(notice):
                 events.append(self._addressing.wrap(notice, sample, time))
@@ -573,7 +576,7 @@ class Pipeline:
             "progress": round(collector.progress(self.settings.learn), 3) if collector else 1.0,
             "rows": self.rows,
             "closeness": round(min(self.closeness, 1e6), 3),
-            "alarm": alarm,
+            "alarm": alarm and self._remarks.add_to(alarm),
             "shifts": list(watcher.shifts) if watcher else [],
             "muted": mute.until is not None,
             "muted_until": format_time(round(screen.latest_time + mute.due - screen.seconds, 0)),
@@ -602,6 +605,7 @@ class Pipeline:
                 status = "alarm" if j in in_alarm else "watching"
                 band = expected(watcher.model, watcher.views, j)
             channel |= {"status": status, "expected": band, "unit": rules.unit}
+            channel["time_left"] = self._remarks.time_left(j, channel["value"])
         return channels
 
     def save(self) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -37,6 +38,8 @@ class ChannelRules:
     wraps: float | None = None
     silent_for: Span | None = None
     unit: str | None = None
+    # What the trade calls it, where its source knows.
+    term: str | None = None
     # Makes the rule's name a channel of its own.
     formula: "Formula | None" = None
 
@@ -69,6 +72,8 @@ class MonitorSettings:
     keep_learning: bool = True
     # By pattern of channel names; later entries override earlier ones key by key.
     rules: dict[str, ChannelRules] = field(default_factory=dict)
+    # The rules that its sources give, which its own override. They need not match a channel.
+    implied: dict[str, ChannelRules] = field(default_factory=dict)
     # By channel, what its `missing` comes to once its source has scaled it.
     markers: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
@@ -91,7 +96,7 @@ class MonitorSettings:
     @property
     def limited(self) -> tuple[str, ...]:
         """Patterns of the channels that have a fixed limit."""
-        return tuple(p for p, r in self.rules.items() if r.low is not None or r.high is not None)
+        return (*_limited(self.implied), *_limited(self.rules))
 
     def budget_rows(self, rate: float) -> float:
         """The budget at `rate` rows a second."""
@@ -117,7 +122,7 @@ class MonitorSettings:
 
     def rules_for(self, channel: str) -> ChannelRules:
         merged: dict[str, Any] = {}
-        for pattern, rules in self.rules.items():
+        for pattern, rules in (*self.implied.items(), *self.rules.items()):
             if pattern == channel if rules.formula else names_channel(pattern, channel):
                 merged |= {key: v for key, v in vars(rules).items() if v is not None and v != ()}
         if channel in self.markers:
@@ -125,12 +130,18 @@ class MonitorSettings:
         return ChannelRules(**merged)
 
 
+def _limited(rules: Mapping[str, ChannelRules]) -> list[str]:
+    return [p for p, r in rules.items() if r.low is not None or r.high is not None]
+
+
 def names_channel(pattern: str, channel: str) -> bool:
     """A rule may leave out the source's name."""
     return matches(pattern, channel) or matches(f"*.{pattern}", channel)
 
 
-def read_monitor(name: str, table: Table) -> MonitorSettings:
+def read_monitor(
+    name: str, table: Table, implied: dict[str, ChannelRules] | None = None
+) -> MonitorSettings:
     detector = table.choice("detector", (AUTO, *DETECTORS), AUTO)
     condition = table.flag("condition", True)
     if detector == AUTO and not condition:
@@ -140,7 +151,7 @@ def read_monitor(name: str, table: Table) -> MonitorSettings:
     channels = table.texts("channels", ("*",))
     if not channels:
         table.complain("channels", 'is empty; name some, such as ["rig.*"]')
-    rules = _read_all_rules(table.tables("channel"))
+    rules = _read_all_rules(table.tables("channel"), _limited(implied or {}))
     derived = [each for each in rules if rules[each].formula]
     if len(derived) > MOST_FORMULAS:
         table.complain("channel", f"has {len(derived)} formulas; keep to {MOST_FORMULAS} a monitor")
@@ -158,6 +169,7 @@ def read_monitor(name: str, table: Table) -> MonitorSettings:
         accept_after=table.span("accept_after", None),
         gate=_read_gate(table.table("gate")) if table.has("gate") else None,
         rules=rules,
+        implied=implied or {},
     )
 
 
@@ -204,9 +216,9 @@ def _read_gate(table: Table) -> Gate:
     return gate
 
 
-def _read_all_rules(tables: dict[str, Table]) -> dict[str, ChannelRules]:
+def _read_all_rules(tables: dict[str, Table], limited: list[str]) -> dict[str, ChannelRules]:
     rules = {pattern: _read_rules(table) for pattern, table in tables.items()}
-    limited = [p for p, table in tables.items() if table.has("low") or table.has("high")]
+    limited += [p for p, table in tables.items() if table.has("low") or table.has("high")]
     for pattern, table in tables.items():
         # The limit may stand under another pattern that names the same channel.
         if table.has("hold") and not any(_may_overlap(pattern, other) for other in limited):

@@ -18,7 +18,7 @@ from tocsin.agent.vibration.machine import (
     iso_band,
 )
 from tocsin.agent.vibration.units import UNITS, as_unit, spelt, unit_in
-from tocsin.agent.vibration.zones import MOUNTINGS, as_group
+from tocsin.agent.vibration.zones import MOUNTINGS, Boundaries, as_group, boundaries
 from tocsin.kernels.errors import InputError
 from tocsin.kernels.vibration.spectra import FEWEST_SAMPLES, MOST_SAMPLES
 
@@ -48,6 +48,22 @@ class Vibration:
     @property
     def tachometer(self) -> str | None:
         return self.rpm.channel if isinstance(self.rpm, Speed) and not self.rpm.own else None
+
+    @property
+    def boundaries(self) -> Boundaries | None:
+        return self.iso and boundaries(*self.iso)
+
+    def terms(self) -> dict[str, str]:
+        """By the end of a channel's name, the trade's words for it."""
+        terms = {self.name_of("velocity"): "the velocity"}
+        for feature, order in (MULTIPLES | self.bearing).items():
+            what = f"{PARTS[feature][0]} tone" if feature in PARTS else f"{feature} line"
+            if isinstance(self.rpm, float):
+                what += f" ({order * self.rpm / 60:.0f} Hz)"
+            elif feature in PARTS:
+                what += f" ({order:.2f}x)"
+            terms[feature] = f"the {what}"
+        return terms
 
     def machine(self, rate: float) -> Machine:
         return Machine(min(self.bandwidth, rate / 2), self.velocity_band, self.bearing)

@@ -80,3 +80,17 @@ def any_pump(rng):
         skid=rng.uniform(0, 0.012),
         jitter=rng.uniform(0.002, 0.012),
     )
+
+
+def wearing_out(rng, rate, sound, failing):
+    """Five seconds at a time: a sound pump, whose outer race then fails ever faster.
+
+    The impacts grow first, and the play that they leave then makes the shaft shake.
+    """
+    for second in range(0, sound + failing, 5):
+        wear = max(second - sound, 0) / failing
+        load = 1 + 0.04 * math.sin(second / 40)
+        multiples = (1.6 * load + 3.6 * wear**3, 0.4 + wear**3, 0.15, 0, 0, 0, 0.3 * load)
+        rpm = 1500 - 20 * load
+        pump = Pump(rate, rpm, multiples=multiples, noise=0.02 * load, resonance=0.35 * rate)
+        yield pump.run(rng, 5, "outer_race" if wear else None, 5 * wear)

@@ -39,28 +39,32 @@ def find_password(table: Table) -> Path | None:
             "cannot stand in the config; put it alone in a file, "
             'and write password_file = "/etc/tocsin/password"',
         )
-    path = existing_file(table, "password_file")
-    credential = table.read("password_credential", as_login_name, None)
-    if path or credential:
+    if path := find_secret(table, "password"):
         table.require("username", '"gateway"')
-    if credential is None:
+    return path
+
+
+def find_secret(table: Table, kind: str) -> Path | None:
+    """The file that the key KIND_file or KIND_credential names."""
+    path, key = existing_file(table, f"{kind}_file"), f"{kind}_credential"
+    if (credential := table.read(key, as_login_name, None)) is None:
         return path
     if path:
-        table.complain("password_credential", "conflicts with password_file; remove one of them")
+        table.complain(key, f"conflicts with {kind}_file; remove one of them")
     if "/" in credential:
-        table.complain("password_credential", 'must be a bare name, such as "tocsin.password"')
+        table.complain(key, f'must be a bare name, such as "tocsin.{kind}"')
     # Outside the service, as under `tocsin check`, look where systemd would have found it.
     return Path(os.environ.get("CREDENTIALS_DIRECTORY", "/etc/credstore"), credential)
 
 
-def read_password(path: Path) -> bytes:
+def read_password(path: Path, content: str = "the password") -> bytes:
     try:
         with path.open("rb") as file:
             password = file.read(_LONGEST_PASSWORD + 1)
     except OSError as error:
-        raise InputError(unreadable(path, error, "the password")) from None
+        raise InputError(unreadable(path, error, content)) from None
     if len(password) > _LONGEST_PASSWORD:
-        raise InputError(f"{path} is too long for a password; it must hold nothing else")
+        raise InputError(f"{path} is too long for {content}; it must hold nothing else")
     return password.removeprefix(codecs.BOM_UTF8).rstrip(b"\r\n")
 
 

@@ -10,6 +10,7 @@ _PIP = f"sudo apt install python3-pip && sudo pip install --upgrade --target {_A
 
 # By extra: its module, its name, and the way to add it to the Debian package.
 _EXTRAS = {
+    "notify": ("apprise", "Apprise", "sudo apt install apprise"),
     "opcua": ("asyncua", "asyncua", f"{_PIP} 'asyncua>=2.1,<3'"),
     "sparkplug": ("google.protobuf", "protobuf", "sudo apt install python3-protobuf"),
 }

@@ -1,4 +1,4 @@
-"""`tocsin check`: validates a config, and on request tries its broker and sensors."""
+"""`tocsin check`: validates a config, and on request tries its broker, sensors and notices."""
 
 import argparse
 import logging
@@ -33,6 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sensors", action="store_true", help="also read each source and baseline once"
     )
+    parser.add_argument(
+        "--notify", action="store_true", help="also send a test message to each [notify.NAME]"
+    )
     add_wait_option(parser, "how long --sensors listens to serial, CAN and MQTT senders")
 
 
@@ -62,6 +65,8 @@ def _outcomes(config: Config, options: argparse.Namespace) -> Iterator[Outcome]:
     yield from ((None, [each]) for each in shortfalls)
     if options.broker:
         yield from _try_brokers(config)
+    if options.notify:
+        yield from _try_notices(config)
     if options.sensors:
         yield from _try_sensors(config, parse_duration(options.wait))
 
@@ -105,6 +110,16 @@ def _try_brokers(config: Config) -> Iterator[Outcome]:
     if config.mqtt or not trials:
         yield _try_broker(config)
     yield from ((passed, [f"{name}: {line}"]) for name, (passed, line) in trials.items())
+
+
+def _try_notices(config: Config) -> Iterator[Outcome]:
+    tried = False
+    for name, output in config.outputs.items():
+        if trial := output.try_notice(config.device):
+            tried = True
+            yield trial[0], [f"{name}: {trial[1]}"]
+    if not tried:
+        yield False, ['there is nobody to notify; add [notify.phone] with url_file = "FILE"']
 
 
 def _try_broker(config: Config) -> Outcome:

@@ -60,7 +60,11 @@ def _gateway(status: dict[str, Any]) -> Iterator[Text]:
 
 
 def _link(name: str, link: dict[str, Any]) -> Iterator[Text]:
-    if "connected" in link:
+    if "held" in link:
+        state = ("FAILING", _BAD) if link["problem"] else ("ok", _GOOD)
+        counts = f"; notices: {link['delivered']:,} sent, {link['backlog']:,} waiting"
+        counts += f", {link['held']:,} held" + (f", {link['shed']:,} shed" if link["shed"] else "")
+    elif "connected" in link:
         state = ("connected", _GOOD) if link["connected"] else ("NOT CONNECTED", _BAD)
         counts = f"; {link['delivered']:,} events delivered, {link['backlog']:,} waiting"
         counts += f", {link['shed']:,} shed" if link["shed"] else ""

@@ -43,6 +43,9 @@ def of_running(status: dict[str, Any]) -> Iterator[str]:
     for name, source in status["sources"].items():
         if source["problem"]:
             yield f"source {name}: {source['problem']}"
+    for name, output in status.get("outputs", {}).items():
+        if "held" in output and output["problem"]:
+            yield f"{name}: {output['problem']}"
     if status["mqtt"] and not status["mqtt"]["durable"]:
         yield "the outbox cannot be written, so a restart loses the events that wait; free the disk"
 

@@ -52,6 +52,10 @@ class OutputSettings(ABC):
         """If it has a broker: whether it can log in there, and a line that says how that went."""
         return None
 
+    def try_notice(self, device: str) -> tuple[bool, str] | None:
+        """If it tells people: whether a test message went out, and a line that says so."""
+        return None
+
 
 def severity_of(state: Facts) -> str | None:
     """Of a monitor's problem, if it has one."""

@@ -15,8 +15,14 @@ OUTPUTS = ("prometheus", "sparkplug")
 
 
 def read_outputs(root: Table) -> dict[str, OutputSettings]:
-    return {
+    outputs = {
         name: import_module(f"{__package__}.{name}").configure(root.table(name), root)
         for name in OUTPUTS
         if root.has(name)
     }
+    # This section has a name for each recipient, and each is an output.
+    if root.has("notify"):
+        from tocsin.agent.outputs.notify.settings import configure
+
+        outputs |= configure(root.table("notify"), root)
+    return outputs

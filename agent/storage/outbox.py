@@ -4,7 +4,7 @@ import json
 import logging
 import sqlite3
 import threading
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -59,18 +59,27 @@ class Outbox:
     def __len__(self) -> int:
         return len(self._waiting)
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._waiting
+
     @property
     def shed(self) -> int:
         """How many events were given up, since the file was made."""
         return int(self._notes.get("shed", 0))
 
-    def add(self, events: Iterable[Event]) -> bool:
-        """True once they are on disk. An id that was added lately is ignored."""
+    def add(self, events: Iterable[Event], notes: Mapping[str, object] | None = None) -> bool:
+        """True once they are on disk, at one stroke with any `notes`.
+
+        An id that was added lately is ignored.
+        """
         entries = [
             Entry(e["id"], e["monitor"], e["event"] in _SHED_LAST, to_json(e).encode())
             for e in events
         ]
         with self._lock:
+            for name, value in (notes or {}).items():
+                if self._notes.get(name) != value:
+                    self._set_note(name, value)
             for entry in entries:
                 if entry.id not in self._waiting and entry.id not in self._latest_ids:
                     self._waiting[entry.id] = self._unsaved[entry.id] = entry

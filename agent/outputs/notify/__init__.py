@@ -1,0 +1,1 @@
+"""The [notify.NAME] sections: messages to phones, mail and chat."""

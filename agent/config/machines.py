@@ -23,11 +23,12 @@ def implied_rules(sources: Mapping[str, SourceSettings]) -> dict[str, ChannelRul
                 unit = "mm/s" if feature not in keys.bearing else None
                 rules[f"{name}.*.{feature}"] = ChannelRules(term=term, unit=unit)
             if keys.boundaries:
-                warning = keys.boundaries[1]
+                _, warning, critical = keys.boundaries
                 velocity = f"{name}.*.velocity"
                 rules[velocity] = replace(
                     rules[velocity],
                     high=warning,
+                    high_critical=critical,
                     hold=_ISO_HOLD,
                     hysteresis=_ISO_HYSTERESIS * warning,
                 )

@@ -14,6 +14,7 @@ from tocsin.agent.monitor.alarm.addressing import Addressing
 from tocsin.agent.monitor.alarm.history import History, Record, add_answer
 from tocsin.agent.monitor.alarm.mute import Mute
 from tocsin.agent.monitor.alarm.remarks import REMARKED, Remarks
+from tocsin.agent.monitor.alarm.reminders import Reminders
 from tocsin.agent.monitor.alarm.wording import Notice, join_names
 from tocsin.agent.monitor.armed import armed_notice, narrowed
 from tocsin.agent.monitor.channel_state import expected, is_watched, standing_warnings
@@ -25,6 +26,7 @@ from tocsin.agent.monitor.intake.sensor_health import SensorHealth
 from tocsin.agent.monitor.intake.waiting_rows import WaitingRows
 from tocsin.agent.monitor.jobs import learning_job, recalibration_job
 from tocsin.agent.monitor.judges.charts.model import Model
+from tocsin.agent.monitor.problems import Problems
 from tocsin.agent.monitor.saved.migrations import FORMAT, MIGRATIONS
 from tocsin.agent.monitor.saved.regroup.watcher import regroup_screen
 from tocsin.agent.monitor.saved.survival import surviving
@@ -57,7 +59,7 @@ class Pipeline:
         self._screening = Screening(settings, columns)
         self._health = SensorHealth(self._screening)
         self._addressing = Addressing(device, settings.name, salt)
-        self._mute = Mute()
+        self._mute, self._reminders = Mute(), Reminders()
         self.history = History()
         self._undo: UndoPoint | None = None
         self._waiting = WaitingRows(self._screen.columns)
@@ -186,7 +188,7 @@ class Pipeline:
                     events += self.decide()
             elif self._collector is not None:
                 self._collector.collect(
-                    self._screen, feed, self.settings.learn, self.settings.budget
+                    self._screen, feed, self.settings.learn, self.settings.budget, self._due
                 )
                 events += self.decide()
         return events
@@ -209,7 +211,20 @@ class Pipeline:
             self._tend_newcomers()
         elif self._collector is not None and self._collector.progress(self.settings.learn) == 1:
             self._request_model(self._collector)
-        return self._announce(notices)
+        events = self._announce(notices)
+        if self._screen.seconds >= self._reminders.due:
+            reminder = self._reminders.remind(self._problems.readings(), self._screen.seconds)
+            events += self._announce([reminder])
+        return events
+
+    @property
+    def _due(self) -> float:
+        """The clock at which there is something to say, whatever the rows."""
+        return min(self._mute.due, self._reminders.due)
+
+    @property
+    def _problems(self) -> Problems:
+        return Problems(self._health, self._watcher)
 
     def _tend_newcomers(self) -> None:
         newcomers, rows = self._newcomers, self._screen.rows
@@ -228,8 +243,11 @@ class Pipeline:
             self._newcomers.waiting = {j for j, facts in channels if facts.aspect == "nothing"}
 
     def _schedule(self) -> None:
+        severity = None if self.history.seen else self._problems.severity
+        waits = self.settings.remind[severity] if severity else ()
+        self._reminders.follow(severity, waits, self._screen.seconds)
         if self._watcher is not None:
-            self._watcher.schedule(self.settings, self._mute.due, self._newcomers.ready_at)
+            self._watcher.schedule(self.settings, self._due, self._newcomers.ready_at)
 
     def _announce(self, notices: list[Notice]) -> list[Event]:
         if not self.settings.condition and any(n.get("reason") == "accepted" for n in notices):
@@ -237,9 +255,10 @@ class Pipeline:
             self._forget()
         if self._watcher and self._watcher.model.mask_sample():
             self.job = recalibration_job(self.settings, self._watcher.model)
-        self._schedule()
         screen = self._screen
-        return self._record(notices, self._mute, max(screen.rows - 1, 0), screen.latest_time)
+        events = self._record(notices, self._mute, max(screen.rows - 1, 0), screen.latest_time)
+        self._schedule()
+        return events
 
     def _record(self, notices: list[Notice], mute: Mute, sample: int, time: float) -> list[Event]:
         """All go into the history, and those that the mute lets pass become events."""
@@ -247,8 +266,8 @@ class Pipeline:
         for told in notices:
             notice = self._remarks.add_to(told) if told["event"] in REMARKED else told
             identity = None
-            if mute.passes(notice):
-                events.append(self._addressing.wrap(notice, sample, time))
+            if passed := mute.let_pass(notice):
+                events.append(self._addressing.wrap(passed, sample, time))
                 identity = events[-1]["id"]
                 if self._watcher is not None and notice["event"] in ALARMS:
                     self._watcher.episodes.note_event(identity)
@@ -401,6 +420,9 @@ class Pipeline:
             self._note_accept(record, by, at)
         return self._announce(notices)
 
+    def accept_note(self, channel: str | None = None) -> str | None:
+        return self._problems.accept_note(None if channel is None else self.channel(channel))
+
     def _note_accept(self, record: Record | None, by: str | None, at: int | None = None) -> None:
         add_answer(record, self._answer("accept", by, at))
         if self._watcher and (point := self._watcher.undo_point):
@@ -471,17 +493,29 @@ class Pipeline:
         self._newcomers, self._old_budget = Newcomers(self._new_screen), False
         return notices
 
-    def mute(self, seconds: float) -> list[Event]:
+    def mute(
+        self, seconds: float, channel: str | None = None, warnings_only: bool = False
+    ) -> list[Event]:
         ahead, newest = self._ahead, self._newest
         if seconds <= 0:
             limits = (
                 self._tell(ahead.mute.end(), self.rows - 1, newest.latest_time) if ahead else []
             )
             return self._announce(self._mute.end()) + limits
-        self._mute.until = newest.seconds + seconds
-        if ahead:
-            ahead.mute.until = self._mute.until
-        return self._announce([])
+        name = None if channel is None else self.names[self.channel(channel)]
+        terms = newest.seconds + seconds, name, warnings_only
+        freed = ahead.mute.begin(*terms) if ahead else []
+        limits = self._tell(freed, self.rows - 1, newest.latest_time)
+        return self._announce(self._mute.begin(*terms)) + limits
+
+    @property
+    def muting(self) -> str:
+        mute = self._mute
+        if mute.until is None:
+            return "nothing is held back"
+        what = "warnings" if mute.warnings_only else "all alarms and limits, critical ones too,"
+        whose = f"of {mute.channel}" if mute.channel else "of every channel"
+        return f"{what} {whose} are held back; dropouts are still told"
 
     def adopt(self, settings: MonitorSettings) -> bool:
         """Takes new settings if what was learnt still fits them."""
@@ -566,13 +600,13 @@ class Pipeline:
             phase = "fitting"
         elif not alarm and not screen.is_open:
             phase = "gated"
-        problem, channels = bool(alarm or self._health.exceeded), self._channels()
+        severity, channels = self._problems.severity, self._channels()
         mute = self._ahead.mute if self._ahead else self._mute
         return {
             "phase": phase,
-            "problem": problem,
-            "severity": "critical" if self._health.exceeded else alarm and alarm["severity"],
-            "seen": self.history.seen if problem else None,
+            "problem": severity is not None,
+            "severity": severity,
+            "seen": self.history.seen if severity else None,
             "progress": round(collector.progress(self.settings.learn), 3) if collector else 1.0,
             "rows": self.rows,
             "closeness": round(min(self.closeness, 1e6), 3),
@@ -624,6 +658,7 @@ class Pipeline:
             "events": self._addressing.count,
             "sensor_events": self._addressing.sensor_count,
             "mute": self._mute.save(),
+            "reminders": self._reminders.save(),
             "history": self.history.save(),
             "undo": self._undo and UNDO_POINT.save(self._undo),
         }
@@ -659,6 +694,7 @@ class Pipeline:
         self._addressing.count = int(saved["events"])
         self._addressing.sensor_count = int(saved["sensor_events"])
         self._mute.restore(saved["mute"])
+        self._reminders.restore(saved["reminders"])
         self.history.restore(saved["history"])
         self._undo = saved["undo"] and UNDO_POINT.load(saved["undo"])
         if self._watcher and self._watcher.alarm.notice and not self.history.standing():

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from tocsin.agent.config_table import Table, as_list, as_number, as_text
 from tocsin.agent.learning.detectors.catalogue import DETECTORS, check_options
+from tocsin.agent.monitor.alarm.wording import Voice
 from tocsin.agent.names import matches
-from tocsin.agent.spans import Span, parse_span
+from tocsin.agent.spans import Span, parse_duration, parse_span
 from tocsin.kernels.conditioning.screen import MAX_MARKERS
 from tocsin.kernels.errors import InputError
 
@@ -23,6 +24,9 @@ DEFAULT_LEARN = Span(1000)
 DEFAULT_BUDGET = Span(100_000)
 LEAST_BASELINE = 50
 LEAST_BUDGET, MOST_BUDGET = 100, 1e12
+SEVERITIES = ("warning", "critical")
+_REMIND = {"warning": (), "critical": (3600.0, 86400.0)}
+_LONGEST_LABEL, _LONGEST_ADVICE = 80, 500
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,11 @@ class ChannelRules:
     valid: tuple[float, float] | None = None
     low: float | None = None
     high: float | None = None
+    # The second of two levels, or NaN where a pattern gives only one.
+    low_critical: float | None = None
+    high_critical: float | None = None
+    limit_severity: str | None = None
+    dropout_severity: str | None = None
     hysteresis: float | None = None
     hold: Span | None = None
     wraps: float | None = None
@@ -42,6 +51,13 @@ class ChannelRules:
     term: str | None = None
     # Makes the rule's name a channel of its own.
     formula: "Formula | None" = None
+    direction: str | None = None
+    least_change: float | None = None
+    label: str | None = None
+    advice: str | None = None
+
+    def voice(self, name: str, step: float = 0.0) -> Voice:
+        return Voice(name, self.label or name, self.unit or "", step, self.advice or "")
 
 
 @dataclass(frozen=True)
@@ -70,6 +86,12 @@ class MonitorSettings:
     accept_after: Span | None = None
     gate: Gate | None = None
     keep_learning: bool = True
+    # Patterns of the channels that explain others and are never blamed.
+    conditions: tuple[str, ...] = ()
+    # Local days since 1970.
+    days_off: frozenset[int] = frozenset()
+    # By severity: the first and the longest wait for a reminder, in seconds.
+    remind: dict[str, tuple[float, ...]] = field(default_factory=lambda: dict(_REMIND))
     # By pattern of channel names; later entries override earlier ones key by key.
     rules: dict[str, ChannelRules] = field(default_factory=dict)
     # The rules that its sources give, which its own override. They need not match a channel.
@@ -97,6 +119,9 @@ class MonitorSettings:
     def limited(self) -> tuple[str, ...]:
         """Patterns of the channels that have a fixed limit."""
         return (*_limited(self.implied), *_limited(self.rules))
+
+    def is_condition(self, channel: str) -> bool:
+        return any(names_channel(pattern, channel) for pattern in self.conditions)
 
     def budget_rows(self, rate: float) -> float:
         """The budget at `rate` rows a second."""
@@ -166,6 +191,12 @@ def read_monitor(
         every=table.duration("every", None),
         baseline=table.path("baseline", None),
         keep_learning=table.flag("keep_learning", True),
+        conditions=table.texts("conditions", ()),
+        days_off=table.read("days_off", lambda given: _as_days(given, table.folder), frozenset()),
+        remind={
+            severity: table.table("remind").read(severity, _as_waits, waits)
+            for severity, waits in _REMIND.items()
+        },
         accept_after=table.span("accept_after", None),
         gate=_read_gate(table.table("gate")) if table.has("gate") else None,
         rules=rules,
@@ -231,11 +262,21 @@ def _may_overlap(one: str, other: str) -> bool:
 
 
 def _read_rules(table: Table) -> ChannelRules:
+    low, low_critical = table.read("low", lambda given: _as_levels(given, -1), (None, None))
+    high, high_critical = table.read("high", lambda given: _as_levels(given, 1), (None, None))
     rules = ChannelRules(
         missing=table.read("missing", _as_markers, ()),
         valid=table.read("valid", _as_range, None),
-        low=table.number("low", None),
-        high=table.number("high", None),
+        low=low,
+        high=high,
+        low_critical=low_critical,
+        high_critical=high_critical,
+        limit_severity=table.choice("limit_severity", SEVERITIES, None),
+        dropout_severity=table.choice("dropout_severity", SEVERITIES, None),
+        direction=table.choice("direction", ("up", "down"), None),
+        least_change=table.number("least_change", None, least=0),
+        label=table.read("label", lambda given: _as_line(given, _LONGEST_LABEL), None),
+        advice=table.read("advice", lambda given: _as_line(given, _LONGEST_ADVICE), None),
         hysteresis=table.number("hysteresis", None, least=0),
         hold=table.span("hold", None),
         wraps=table.number("wraps", None, least=1e-9),
@@ -251,6 +292,36 @@ def _read_rules(table: Table) -> ChannelRules:
                 "hysteresis", "would never let a limit clear; make it less than high - low"
             )
     return rules
+
+
+def _as_levels(given: object, side: int) -> tuple[float, float]:
+    if not isinstance(given, list | tuple):
+        return as_number(given), math.nan
+    levels = [as_number(level) for level in given]
+    if len(levels) != 2 or (levels[1] - levels[0]) * side <= 0:
+        example = "[70, 85]" if side > 0 else "[5, 2]"
+        raise InputError(f"must be a number, or a warning level and a critical one, as {example}")
+    return levels[0], levels[1]
+
+
+def _as_line(given: object, longest: int) -> str:
+    text = " ".join(as_text(given).split())
+    if not (0 < len(text) <= longest and text.isprintable()):
+        raise InputError(f"must be 1 to {longest} printable characters")
+    return text
+
+
+def _as_waits(given: object) -> tuple[float, ...]:
+    waits = tuple(parse_duration(wait) for wait in as_list(given))
+    if len(waits) > 2 or min(waits, default=1) < 1:
+        raise InputError('must be a first and a longest wait, such as ["1h", "1d"], or [] for none')
+    return waits
+
+
+def _as_days(given: object, folder: Path) -> frozenset[int]:
+    from tocsin.agent.monitor.days_off import read_days_off
+
+    return read_days_off(given, folder)
 
 
 def _read_formula(table: Table) -> "Formula":

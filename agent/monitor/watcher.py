@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+import zlib
 from collections.abc import Collection, Sequence
 from typing import Any
 
 from tocsin.agent.events import format_time
 from tocsin.agent.monitor import constants
 from tocsin.agent.monitor.alarm.life import Alarm
-from tocsin.agent.monitor.alarm.notices import alarm_notice
-from tocsin.agent.monitor.alarm.wording import Notice, rounded
+from tocsin.agent.monitor.alarm.notices import advice_of, alarm_notice
+from tocsin.agent.monitor.alarm.wording import Notice, Voice, rounded
 from tocsin.agent.monitor.judges import views as seen
+from tocsin.agent.monitor.judges.brief import Brief
 from tocsin.agent.monitor.judges.charts.judge import ChartJudge
 from tocsin.agent.monitor.judges.charts.model import Model
 from tocsin.agent.monitor.judges.combined import Judges
@@ -57,9 +59,11 @@ class Watcher:
         model.viewed = [views.fit(j)["watched"] for j in range(len(names))]
         self.learner = Learner(model, views)
         self.episodes = self.learner.episodes
-        self.judges = Judges(ChartJudge(model, detector), views, self.episodes, names)
+        # The judges and the alarm share this list.
+        self.voices = [Voice(name, name) for name in names]
+        self.judges = Judges(ChartJudge(model, detector), views, self.episodes, self.voices)
         self.judges.charts.follow_alarm(False)
-        self.alarm = Alarm(names, self.judges.explain)
+        self.alarm = Alarm(self.voices, self.judges.explain)
         # Admitted rows a second; 0 for rows without times.
         self.rate = model.rate = rate
         self.alarms = 0
@@ -72,6 +76,8 @@ class Watcher:
         self._measured = (screen.rows, screen.admitted_rows, screen.admitted_seconds)
         # The row, clock and time at which the active alarm was last announced.
         self._spoke = (0, 0.0, math.nan)
+        # A checksum of what the technician has said, so that a change is acted on once.
+        self._briefed = 0
         # Left by each accept, for the caller to take.
         self.undo_point: UndoPoint | None = None
 
@@ -84,16 +90,19 @@ class Watcher:
     def in_alarm(self) -> set[int]:
         return set(self.judges.concerns)
 
+    def worst_first(self) -> list[int]:
+        concerns = self.judges.concerns
+        return sorted(concerns, key=lambda channel: concerns[channel].size, reverse=True)
+
     def active_alarm(self) -> dict[str, Any] | None:
         if (notice := self.alarm.notice) is None:
             return None
         row, _, time = self._spoke
-        concerns = sorted(self.judges.concerns.values(), key=lambda c: c.size, reverse=True)
-        findings = [concern.finding for concern in concerns]
-        channels = [finding.entry(self._names) for finding in findings]
+        findings = [self.judges.concerns[channel].finding for channel in self.worst_first()]
+        channels = [finding.entry(self.voices) for finding in findings]
         if findings and [c["name"] for c in channels] != [c["name"] for c in notice["channels"]]:
             # The last event told only what was new then.
-            notice = notice | {"summary": alarm_notice("", findings, {}, self._names)["summary"]}
+            notice = notice | {"summary": alarm_notice("", findings, {}, self.voices)["summary"]}
         return {
             "sample": row - 1,
             "time": format_time(time),
@@ -102,7 +111,7 @@ class Watcher:
             "summary": notice["summary"],
             "severity": notice["severity"],
             "provisional": notice.get("provisional", False),
-        }
+        } | advice_of(self.voices[finding.channel] for finding in findings)
 
     def tune(self, settings: MonitorSettings) -> None:
         """Sets all thresholds to the budget, at the present row rate."""
@@ -119,10 +128,27 @@ class Watcher:
         learner.calendar = judges.calendar = Calendar(timed, budget)
         learner.learn = settings.learn.amount * (1 if settings.learn.timed else judges.row_age)
         learner.keep_learning, judges.views_speak = settings.keep_learning, settings.condition
-        angles = [bool(channel.turn) for channel in self.model.facts.channels]
+        self._brief(settings)
         spikes = self.model.budget_rows <= constants.SPIKE_ROWS and not self.model.budget_is_weeks
-        seen.set_up(self.views, angles, spikes)
+        seen.set_up(self.views, self.model.briefs, spikes)
         self._refit_if_due()
+
+    def _brief(self, settings: MonitorSettings) -> None:
+        """Passes on what the technician knows."""
+        model, briefs = self.model, []
+        for j, (name, facts) in enumerate(zip(self._names, model.facts.channels, strict=True)):
+            rules, condition = settings.rules_for(name), settings.is_condition(name)
+            self.voices[j] = rules.voice(name, facts.step * (facts.aspect != "rate"))
+            briefs.append(
+                Brief(bool(facts.turn), condition, rules.direction or "", rules.least_change or 0.0)
+            )
+        model.briefs = briefs
+        self.memory.set_days_off(settings.days_off)
+        digest = zlib.crc32(repr((briefs, sorted(settings.days_off))).encode())
+        if digest != self._briefed:
+            self._briefed = digest
+            model.tune(model.budget_rows)
+            self.learner.hasten()
 
     def _refit_if_due(self) -> None:
         if self.memory.age >= self.learner.due:
@@ -340,6 +366,7 @@ class Watcher:
             "learner": self.learner.save(),
             "alarm": self.alarm.save(),
             "shifts": self.shifts,
+            "briefed": self._briefed,
             "rate": self.rate,
             "alarms": self.alarms,
             "armed_at": self._armed_at,
@@ -365,7 +392,7 @@ class Watcher:
         if kernel["kernel"] == "memory":
             watcher.learner.hasten()
         watcher.alarm.restore(saved["alarm"])
-        watcher.shifts = list(saved["shifts"])
+        watcher.shifts, watcher._briefed = list(saved["shifts"]), int(saved["briefed"])
         watcher.alarms, watcher._armed_at = int(saved["alarms"]), int(saved["armed_at"])
         watcher._expected, watcher._measured = tuple(saved["expected"]), tuple(saved["measured"])
         watcher._spoke = tuple(saved["spoke"])

@@ -23,6 +23,7 @@ EVENT_TYPES = (
     "limit_ok",
     "learning_failed",
     "seen",
+    "reminder",
 )
 # By entity: its name, its command, and the settings of `commands` that enable it.
 _BUTTONS = {

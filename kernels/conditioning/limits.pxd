@@ -8,6 +8,9 @@ from libc.stdint cimport int64_t
 cdef struct Limits:
     double* low
     double* high
+    # The further level, where `low` or `high` is only a warning.
+    double* low_critical
+    double* high_critical
     double* hysteresis
     # How long readings must stay beyond a limit, in one of the two; both are 0 for no hold.
     double* hold_rows
@@ -16,14 +19,14 @@ cdef struct Limits:
     int64_t* beyond
     int64_t* beyond_row
     double* beyond_clock
-    # The same as `beyond`, once that has lasted for the hold time.
+    # The same as `beyond`, once that has lasted for the hold time; doubled past the further level.
     int64_t* breach
 
 
 cdef inline bint check_limits(
     Limits* limits, Py_ssize_t j, double value, int64_t row, double clock
 ) noexcept nogil:
-    """True if the reading begins or ends a breach."""
+    """True if the reading begins, worsens or ends a breach."""
     cdef int64_t side = 0, before = limits.beyond[j]
     if isnan(value):
         return False
@@ -34,9 +37,10 @@ cdef inline bint check_limits(
     if side != before:
         limits.beyond[j], limits.beyond_row[j], limits.beyond_clock[j] = side, row, clock
     before = limits.breach[j]
-    if side == before:
-        return False
-    limits.breach[j] = side if has_lasted(limits, j, value, row, clock) else 0
+    if side * before <= 0:
+        limits.breach[j] = side if side and has_lasted(limits, j, value, row, clock) else 0
+    if limits.breach[j] and (value > limits.high_critical[j] or value < limits.low_critical[j]):
+        limits.breach[j] = 2 * side
     return limits.breach[j] != before
 
 

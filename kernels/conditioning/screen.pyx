@@ -31,6 +31,8 @@ cdef class Screen(Kernel):
         self.validity.most = self.reals("most", columns)
         self.limits.low = self.reals("low", columns)
         self.limits.high = self.reals("high", columns)
+        self.limits.low_critical = self.reals("low_critical", columns)
+        self.limits.high_critical = self.reals("high_critical", columns)
         self.limits.hysteresis = self.reals("hysteresis", columns)
         self.limits.hold_rows = self.reals("hold_rows", columns)
         self.limits.hold_seconds = self.reals("hold_seconds", columns)
@@ -63,7 +65,7 @@ cdef class Screen(Kernel):
         self.admitted_clock = self.reals("admitted_clock", 1)
         self.gate.opened = self.reals("opened", 2)
         self.put(last=[NAN] * columns, time=[NAN], tick=[NAN], opened=[-1, 0])
-        self.put(standing=[NAN] * columns)
+        self.put(**dict.fromkeys(("standing", "low_critical", "high_critical"), [NAN] * columns))
 
     cdef int refresh(self) except -1:
         rules = ("markers", "least", "most", "low", "high")

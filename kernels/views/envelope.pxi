@@ -207,6 +207,8 @@ cdef void set_limits(
                     # Quiet ticks alone take a level only so far, or slow creep would never be told.
                     margin = min(margin, vouched)
                     edge = furthest - margin
+                if view < MOVEMENT:
+                    margin = max(margin, views.least_change[j] - width / 2)
                 limits.edge[view][side][scale], limits.margin[view][side][scale] = edge, margin
                 for kind in range(1 + (view == READING and record.edge[1] > -INFINITY)):
                     held_by = record.held_by[kind] * (refit.period / refit.longest_period)

@@ -13,6 +13,8 @@ cdef enum:
     # learnt.
     AFTER_BREAK = 1
     HARMLESS = 2
+    # It lies in a day that the technician named as a day off.
+    DAY_OFF = 8
     # A total that stays lower for more readings than this has been reset.
     LONGEST_DIP = 6
 
@@ -94,6 +96,10 @@ cdef class Memory(Kernel):
     cdef Sums* sums
     cdef double* origin
     cdef int64_t* filled
+    # A byte for each local day from `first_day_off` on.
+    cdef bytes days_off
+    cdef const char* day_is_off
+    cdef int64_t first_day_off, days_listed
     cdef Stamp* stamps
     cdef Summary* summaries
 
@@ -172,6 +178,7 @@ cdef class Memory(Kernel):
 
     cdef bint add(self, Screen screen, int64_t lost) noexcept nogil
     cdef void close(self, double time) noexcept nogil
+    cdef void _flag_day(self, Stamp* stamp) noexcept nogil
     cdef void _reopen(self) noexcept nogil
     cdef void _write(self, Py_ssize_t at, Py_ssize_t j, const double* values) noexcept nogil
     cdef void _move(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil

@@ -104,6 +104,7 @@ cdef class Memory(Kernel):
         if tick.clock_trusted and 0 <= span <= 2 * tick.length:
             stamp.phase = week_phase(time - span / 2)
         stamp.flags = AFTER_BREAK * (tick.broken != 0)
+        self._flag_day(stamp)
         for j in range(self.width):
             sums = self.sums + j
             values[LEVEL] = NAN
@@ -118,6 +119,15 @@ cdef class Memory(Kernel):
         self.filled[0] += 1
         tick.broken = 0
         self._reopen()
+
+    cdef void _flag_day(self, Stamp* stamp) noexcept nogil:
+        cdef double day = floor(stamp.time / 86400 - (stamp.phase - floor(stamp.phase)) + 0.5)
+        # Zones lie up to 14 hours from UTC, so the weekday settles it. Day 4 is a Monday.
+        cdef double slip = floor(stamp.phase) - (day + 3 - 7 * floor((day + 3) / 7))
+        day += slip - 7 * floor(slip / 7 + 0.5) - self.first_day_off
+        stamp.flags &= ~DAY_OFF
+        if 0 <= day < self.days_listed and self.day_is_off[<int64_t>day]:
+            stamp.flags |= DAY_OFF
 
     cdef void _reopen(self) noexcept nogil:
         cdef Sums* sums
@@ -224,7 +234,7 @@ cdef class Memory(Kernel):
         """Notes whether the ticks within a span of ages are of an episode that was learnt."""
         for at in range(self.filled[0]):
             if after < self.stamps[at].age <= until:
-                self.stamps[at].flags = self.stamps[at].flags & AFTER_BREAK | HARMLESS * harmless
+                self.stamps[at].flags = self.stamps[at].flags & ~HARMLESS | HARMLESS * harmless
 
     def erase(self, Py_ssize_t channel, double after, double until):
         """Makes one channel missing within a span of ages."""
@@ -232,6 +242,16 @@ cdef class Memory(Kernel):
         for at in range(self.filled[0]):
             if after < self.stamps[at].age <= until:
                 self.summaries[at * self.width + channel].mean = NAN
+
+    def set_days_off(self, days):
+        """`days` are local days since 1970. They apply to the ticks that it holds, too."""
+        cdef Py_ssize_t at
+        self.first_day_off = min(days, default=0)
+        listed = range(self.first_day_off, max(days, default=-1) + 1)
+        self.days_off = bytes([day in days for day in listed])
+        self.day_is_off, self.days_listed = self.days_off, len(listed)
+        for at in range(self.filled[0]):
+            self._flag_day(self.stamps + at)
 
     def is_counter(self, Py_ssize_t channel):
         return self.sums[self._checked(channel)].fall_weight == 0

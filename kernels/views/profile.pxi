@@ -35,6 +35,10 @@ cdef inline double by_clock(const Fit* fit, const Stamp* stamp, double level) no
     if isnan(fit.clock_split) or not has_clock(stamp):
         return NAN
     kind = (<int>fit.second_days >> <int>stamp.phase) & 1
+    if stamp.flags & DAY_OFF:
+        if not fit.second_days:
+            return NAN
+        kind = 1
     for clock in range(2):
         before = fit.profile[clock][kind][slot_of(stamp, clock, -0.5)]
         after = fit.profile[clock][kind][slot_of(stamp, clock, 0.5)]
@@ -60,7 +64,7 @@ cdef void fit_profile(Views views, Py_ssize_t j, const Usable* usable, Fit* fits
             stamp, fold = views.memory.stamps + at, seen * FOLDS // count
             seen += 1
             timed += has_clock(stamp)
-            for clock in range(2 * has_clock(stamp)):
+            for clock in range(2 * (has_clock(stamp) and not stamp.flags & DAY_OFF)):
                 cell = &cells[fold][clock][<int>stamp.phase][slot_of(stamp, clock, 0)]
                 cell.count += 1
                 cell.total += clipped(views, at, j)

@@ -77,7 +77,7 @@ cdef Py_ssize_t find_candidates(
     cdef double x, y, own, both, sx, sy, sxx, sxy, syy, like
     cdef Py_ssize_t k, at, place, count = 0
     for k in range(views.memory.width):
-        if k == j or not views.heeded[k * VIEWS + MEAN] >= 0:
+        if k == j or not views.explains[k]:
             continue
         own = both = sx = sy = sxx = sxy = syy = 0
         at = 0

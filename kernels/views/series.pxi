@@ -53,6 +53,7 @@ cdef void read_views(
         values[view] = level - expected
     error = level if isnan(fit.clock_split) else level - expected
     # The slow mean stands still while its view is out, or it would come to hold the fault.
+    error = NAN if stamp.flags & DAY_OFF else error
     if not isnan(error) and (trace.excess[LATELY] <= 1 or isnan(trace.lately)):
         trace.lately = smooth(trace.lately, error, passed, span)
     values[LATELY] = error - trace.lately
@@ -60,6 +61,9 @@ cdef void read_views(
     if not isnan(expected) and fit.least < level < fit.most:
         values[others_view(fit, from_lags(views.fits + j, trace))] = level - expected
     read_waits(views, j, fit, trace, at, passed, values)
+    if stamp.flags & DAY_OFF:
+        # A shutdown may outlast any weekend, so nothing that adds up over days goes on.
+        values[MEAN] = values[MOVEMENT] = NAN
     trace.age, trace.time, trace.level = stamp.age, stamp.time, level
 
 
@@ -72,7 +76,8 @@ cdef inline void read_waits(
     double* values,
 ) noexcept nogil:
     """How long it has stood still, and how long since it was on, was off, and had a rest."""
-    cdef double step = views.pace.step, level = views.memory.level(at, j)
+    cdef double level = views.memory.level(at, j)
+    cdef double step = 0 if views.memory.stamps[at].flags & DAY_OFF else views.pace.step
     cdef double end = RESTING_END * (fit.high - fit.low) + fit.resolution
     cdef bint at_end = not fit.low + end < level < fit.high - end
     cdef bint[3] came
@@ -83,7 +88,7 @@ cdef inline void read_waits(
     came[1] = views.memory.read(at, j, LOW) < fit.middle
     came[2] = trace.still >= REST_TICKS * views.pace.length
     for k in range(3):
-        if came[k] or not passed - 1.5 * step <= HIDING_GAP * trace.since[k]:
+        if came[k] or not passed - 1.5 * views.pace.step <= HIDING_GAP * trace.since[k]:
             trace.since[k] = 0
         else:
             trace.since[k] += step

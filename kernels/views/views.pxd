@@ -186,6 +186,9 @@ cdef class Views(Kernel):
     cdef Tuning* tuning
     # By channel and view: the sides that may speak, 1 for low and 2 for high.
     cdef double* heeded
+    # By channel: whether it may be another's partner, and the least departure that matters.
+    cdef double* explains
+    cdef double* least_change
     cdef Pace* pace
     cdef Fit* fits
     cdef Limits* limits

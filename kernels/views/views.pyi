@@ -26,6 +26,8 @@ class _Terms(Protocol):
 
 class _Fit(TypedDict):
     usual: float
+    usual_low: float
+    usual_high: float
     low: float
     high: float
     resolution: float

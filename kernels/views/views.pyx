@@ -8,6 +8,7 @@ from libc.string cimport memcpy, memset
 from tocsin.kernels.views.memory cimport (
     ACTIVITY,
     AFTER_BREAK,
+    DAY_OFF,
     HARMLESS,
     HIGH,
     LEAP,
@@ -46,6 +47,8 @@ cdef class Views(Kernel):
         self.memory = memory
         self.tuning = <Tuning*>self.reals("tuning", sizeof(Tuning) // 8)
         self.heeded = self.reals("heeded", width * VIEWS)
+        self.explains = self.reals("explains", width)
+        self.least_change = self.reals("least_change", width)
         self.pace = <Pace*>self.reals("pace", sizeof(Pace) // 8)
         self.fits = <Fit*>self.words("fits", width * (sizeof(Fit) // 8))
         self.limits = <Limits*>self.reals("limits", width * (sizeof(Limits) // 8))
@@ -286,6 +289,8 @@ cdef class Views(Kernel):
         cdef Py_ssize_t k
         return {
             "usual": usual_range(fit),
+            "usual_low": fit.usual_low,
+            "usual_high": fit.usual_high,
             "low": fit.low,
             "high": fit.high,
             "resolution": fit.resolution,

@@ -175,5 +175,6 @@ def test_one_channel_s_recovery_is_no_alarm(site):
         )
     (site.folder / "rig.csv").write_text("\n".join(lines) + "\n")
     assert site.configure(PLAYED).run() == 0
-    told = [(each["name"], each["change"]) for e in site.events()[1:] for each in e["channels"][:1]]
+    events = site.events("raised", "changed", "cleared")
+    told = [(each["name"], each["change"]) for e in events for each in e["channels"][:1]]
     assert told == [("rig.room1", "rose"), ("rig.room3", "rose")]

@@ -9,6 +9,7 @@ from references import views as reference
 from support.machines import MONDAY
 from support.signals import serial
 from tocsin.agent.monitor import constants
+from tocsin.agent.monitor.judges.brief import Brief
 from tocsin.agent.monitor.judges.views import set_up
 from tocsin.agent.monitor.normal.learner import RefitTerms
 from tocsin.kernels.conditioning.feed import Feed
@@ -98,7 +99,7 @@ def fitted(rows, timed=False):
     times = MONDAY + 7 + unit * np.arange(len(rows)) if timed else None
     memory = remember(rows, times, 2 * unit)
     views, day = Views(memory=memory), 2 * unit * A_DAY
-    set_up(views, [False] * memory.width, spikes=False)
+    set_up(views, [Brief()] * memory.width, spikes=False)
     terms = RefitTerms(math.inf, 0, math.inf, day, WIDENING, False, False)
     views.refit([terms] * memory.width, [], day, day)
     levels = ticks_of(memory)[:, :, 1] - [memory.origin_of(j) for j in range(memory.width)]
@@ -175,7 +176,7 @@ def test_a_size_is_the_margins_outside_and_then_shares_of_the_range():
     rows = serial(np.random.default_rng(0), (TICKS, 1), 0.9)
     rows[-3:] = 30
     views, day = Views(memory=remember(rows.repeat(2, axis=0), length=2)), 2.0 * A_DAY
-    set_up(views, [False], spikes=False)
+    set_up(views, [Brief()], spikes=False)
     views.refit([RefitTerms(2 * TICKS - 20, 0, math.inf, day, 1, False, True)], [], day, day)
     [(_, edge), (_, margin)] = limits_of(views, 0, NAMES.index("reading"))[0]
     beyond = 30 - views.memory.origin_of(0) - edge - margin

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.signals import FAULTS, HEALTHY, make_monitor, news, serial, story, watch
+from support.signals import FAULTS, HEALTHY, alarms, make_monitor, news, serial, story, watch
 
 ROW = np.arange(6000)
 SINCE = ROW >= 1500
@@ -41,7 +41,7 @@ def test_a_fault_that_ends_is_cleared(rows, change):
 
 
 def test_an_alarm_says_what_changed_in_the_channels_own_units():
-    _, raised = watch(rig(shift=-2.6 * SINCE, factor=0.2), times=1.7e9 + ROW)
+    [raised] = alarms(watch(rig(shift=-2.6 * SINCE, factor=0.2), times=1.7e9 + ROW))
     [channel] = raised["channels"]
     assert (channel["from"], channel["to"]) == pytest.approx((32, 29.4), abs=0.4)
     assert raised["summary"] == f"c0 fell from {channel['from']:g} to {channel['to']:g}"

@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from support.days import DAY, HOUR, cold_room, days_of, feed, monitor_of, pump
-from support.signals import alarms, serial, story
+from support.signals import alarms, serial, story, watch
 
 
 def severities(events):
@@ -210,3 +210,40 @@ def test_a_reading_of_zero_is_told_as_zero():
     rows = (pump(17, late=[15]) + 0.123) * (pump(17, late=[15]) > 15)
     rows[: 6 * HOUR] = 3.21
     assert alarms(feed(monitor_of(), rows))[0]["channels"][0]["to"] == 0
+
+
+def irregular_pump(days):
+    """It keeps no hours, and runs for a tenth of the time."""
+    rng = np.random.default_rng(0)
+    spells = np.column_stack([rng.integers(6, 90, 3000), rng.integers(3, 9, 3000)]).ravel()
+    return np.repeat(np.arange(len(spells)) % 2, spells)[: days * DAY]
+
+
+def test_a_start_that_fails_to_come_is_told_though_the_sensor_still_moves():
+    on = irregular_pump(22) * (np.arange(22 * DAY) < 20 * DAY)
+    rows = 9 * on + np.random.default_rng(1).normal(0, 1, len(on)) * (0.4 - 0.3 * on)
+    assert any("has not started" in event["summary"] for event in alarms(feed(monitor_of(), rows)))
+
+
+def test_so_is_a_stop():
+    on = 1 - irregular_pump(22) * (np.arange(22 * DAY) < 20 * DAY)
+    rows = 9 * on + np.random.default_rng(1).normal(0, 0.4, len(on))
+    assert any("has not stopped" in event["summary"] for event in alarms(feed(monitor_of(), rows)))
+
+
+def test_a_meter_that_seldom_counts_is_told_when_it_stops():
+    total = np.cumsum(irregular_pump(22) * (np.arange(22 * DAY) < 20 * DAY))
+    assert days_of(feed(monitor_of(), 1.0 * total))[:1] in ([20], [21])
+
+
+def test_a_sensor_that_rests_at_night_is_told_when_it_sticks_by_day():
+    sky = np.exp(serial(np.random.default_rng(0), (21 * DAY, 1), 0.99)[:, 0] / 2)
+    light = np.maximum(-np.cos(2 * np.pi * np.arange(21 * DAY) / DAY), 0) * sky
+    light[20 * DAY + 9 * HOUR :] = light[20 * DAY + 9 * HOUR]
+    assert "has stayed at" in alarms(feed(monitor_of(), light), 20 * DAY)[0]["summary"]
+
+
+def test_a_record_spike_is_told_at_a_short_budget():
+    rows = np.random.default_rng(0).normal(size=3000) + 50 * (np.arange(3000) == 2500)
+    told = alarms(watch(rows, learn=2000, budget=3000), 2500, 2540)
+    assert [event["chart"] for event in told] == ["spike"]

@@ -104,8 +104,9 @@ def alarms(events, start=0, stop=np.inf):
 
 
 def story(events):
-    """The events after `armed`, each as its kind or, for `cleared`, its reason."""
-    return [event.get("reason", event["event"]) for event in events if event["event"] != "armed"]
+    """The events but `armed` and reminders, each as its kind or, for `cleared`, its reason."""
+    told = (event for event in events if event["event"] not in ("armed", "reminder"))
+    return [event.get("reason", event["event"]) for event in told]
 
 
 def share_in_alarm(events, learn, length):

@@ -49,7 +49,7 @@ def test_a_failing_outer_race_is_named_before_the_velocity_leaves_zone_b(tmp_pat
     limits = [event for event in later if event["event"] == "limit_exceeded"]
     assert 60 + SOUND < raised["sample"] < limits[0]["sample"] - FAILING / 3
     passed = [(each["channels"][0]["name"], each["channels"][0]["limit"]) for each in limits]
-    assert list(dict.fromkeys(passed)) == [(VELOCITY, 2.8)]
+    assert list(dict.fromkeys(passed)) == [(VELOCITY, 2.8), (VELOCITY, 4.5)]
 
 
 def test_a_monitors_own_rules_override_those_of_the_zones():

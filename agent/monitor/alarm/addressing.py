@@ -17,6 +17,9 @@ class Addressing:
     def wrap(self, notice: Notice, sample: int, time: float) -> Event:
         if notice["event"].startswith(("limit_", "sensor_")):
             count = self.sensor_count = self.sensor_count + 1
+        elif notice["event"] == "reminder":
+            # Its row sets it apart, and so a change of `remind` changes no other id.
+            count = 0
         else:
             count = self.count = self.count + 1
         body = {

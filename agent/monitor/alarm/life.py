@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from tocsin.agent.monitor import constants
 from tocsin.agent.monitor.alarm.notices import alarm_notice, cleared_notice
-from tocsin.agent.monitor.alarm.wording import Notice
+from tocsin.agent.monitor.alarm.wording import Notice, Voice
 from tocsin.agent.monitor.judges.concern import Concern, Ending
 from tocsin.agent.monitor.judges.finding import Finding
 from tocsin.agent.stored import Saved
@@ -20,9 +20,9 @@ def severity_of(concerns: Iterable[Concern]) -> str:
 
 class Alarm:
     def __init__(
-        self, names: Sequence[str], explain: Callable[[Collection[int]], list[Finding]]
+        self, voices: Sequence[Voice], explain: Callable[[Collection[int]], list[Finding]]
     ) -> None:
-        self._names, self._explain = names, explain
+        self._voices, self._explain = voices, explain
         # The latest `raised` or `changed`, while the alarm is active.
         self.notice: Notice | None = None
         # The age at that event, and the `changed` events that came in a hurry before it.
@@ -84,14 +84,14 @@ class Alarm:
         first = next(f.channel for f in findings if f.channel in news)
         evidence = {"severity": severity} | concerns[first].evidence
         event = "changed" if self.notice else "raised"
-        self.notice, self.spoke_at = alarm_notice(event, findings, evidence, self._names), age
+        self.notice, self.spoke_at = alarm_notice(event, findings, evidence, self._voices), age
         named = {finding.channel for finding in findings}
         for channel, concern in concerns.items():
             concern.owed, concern.told = False, concern.told or channel in named
         return [self.notice]
 
     def clear(self) -> list[Notice]:
-        endings = {self._names[j]: ending for j, ending in self._endings.items()}
+        endings = {self._voices[j]: ending for j, ending in self._endings.items()}
         notices = [cleared_notice(endings)] if self.notice else []
         self.notice, self._endings = None, {}
         return notices

@@ -25,8 +25,10 @@ class Remarks:
         rules, memory = self._screening().rules[channel], self._memory()
         if value is None or channel >= memory.width or not len(memory):
             return None
-        lows = [low for low in (rules.low,) if low is not None and low < value]
-        highs = [high for high in (rules.high,) if high is not None and high > value]
+        lows = [low for low in (rules.low, rules.low_critical) if low is not None and low < value]
+        highs = [
+            high for high in (rules.high, rules.high_critical) if high is not None and high > value
+        ]
         if not (lows or highs):
             return None
         age, _, rows, _ = memory.stamp(1)

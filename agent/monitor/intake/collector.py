@@ -42,8 +42,10 @@ class Collector:
         """Rows a second; 0 for rows without times."""
         return self.rows / self.seconds if self.seconds else 0.0
 
-    def collect(self, screen: Screen, feed: Feed, learn: Span, budget: Span) -> None:
-        """Takes rows until the screen has news, the baseline is complete, or the feed ends."""
+    def collect(
+        self, screen: Screen, feed: Feed, learn: Span, budget: Span, until: float = math.inf
+    ) -> None:
+        """Takes rows until there is news, the baseline is complete, or the clock is `until`."""
         rows, seconds = self.baseline.room, math.inf
         if not learn.timed:
             rows = min(rows, max(int(learn.amount), self._least) - self.rows)
@@ -51,6 +53,7 @@ class Collector:
             rows = min(rows, self._least - self.rows)
         else:
             seconds = self._first_second + learn.amount * _ROUNDING
+        seconds = min(seconds, screen.admitted_seconds + until - screen.seconds)
         values, lost = array("d"), array("q")
         memory = self.memory
         longest = Calendar(memory.timed, budget.amount).longest_tick if memory.length else math.inf

@@ -62,6 +62,12 @@ class Screening:
                     f'monitor {settings.name} has rules for "{pattern}", which is none of its '
                     f"channels; {suggest(pattern, self.columns)}"
                 )
+        for pattern in settings.conditions:
+            if not any(names_channel(pattern, name) for name in self.names):
+                raise InputError(
+                    f'monitor {settings.name} has the condition "{pattern}", which is none of its '
+                    f"channels; {suggest(pattern, self.names)}"
+                )
         self._settings = settings
         self.rules = rules = [settings.rules_for(name) for name in self.columns]
         gate = settings.gate or Gate("")
@@ -74,6 +80,8 @@ class Screening:
             most=[r.valid[1] if r.valid else math.nan for r in rules],
             low=[_or_nan(r.low) for r in rules],
             high=[_or_nan(r.high) for r in rules],
+            low_critical=[_or_nan(r.low_critical) for r in rules],
+            high_critical=[_or_nan(r.high_critical) for r in rules],
             hysteresis=[r.hysteresis or 0.0 for r in rules],
             hold_rows=[_amount(r.hold, timed=False) for r in rules],
             hold_seconds=[_amount(r.hold, timed=True) for r in rules],

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from tocsin.agent.monitor.alarm.wording import Notice, join_names, show
+from tocsin.agent.monitor.alarm.notices import advice_of
+from tocsin.agent.monitor.alarm.wording import Notice, Voice, join_names
 from tocsin.agent.monitor.intake.screening import Screening
 from tocsin.agent.rows import Reading
 
@@ -31,11 +32,9 @@ class SensorHealth:
             ("sensor_fault", True, "stopped giving valid readings"),
             ("sensor_ok", False, "resumed"),
         ):
-            pairs = zip(self._columns, self._faulty, faulty, strict=True)
-            if names := [name for name, was, faults in pairs if was != faults == now]:
-                channels = [{"name": name} for name in names]
-                summary = f"{join_names(names)} {words}"
-                notices.append({"event": event, "channels": channels, "summary": summary})
+            pairs = enumerate(zip(self._faulty, faulty, strict=True))
+            if columns := [column for column, (was, faults) in pairs if was != faults == now]:
+                notices.append(self._sensor_notice(event, columns, words))
         for column, (was, breach) in enumerate(zip(self._breaches, breaches, strict=True)):
             if was != breach:
                 value = self._screen.get("last")[column]
@@ -60,25 +59,56 @@ class SensorHealth:
                 notices.append(self._limit_notice(column, breach or was, bool(breach), value))
         return notices
 
-    def _limit_notice(self, column: int, side: int, exceeded: bool, value: float) -> Notice:
-        name, rules = self._columns[column], self._screening.rules[column]
-        which, limit = ("high", rules.high) if side > 0 else ("low", rules.low)
-        where = ("above" if side > 0 else "below") if exceeded else "back within"
-        bound = "" if limit is None else f" of {limit:.12g}"
-        verb, held = ("has been", f" for {rules.hold}") if exceeded and rules.hold else ("is", "")
-        return {
-            "event": "limit_exceeded" if exceeded else "limit_ok",
-            "channels": [{"name": name, "value": value, "limit": limit, "side": which}],
-            "summary": f"{name} {verb} {where} its {which} limit{bound}{held}, "
-            f"at {show(value, limit)}",
-        }
+    def voice(self, column: int) -> Voice:
+        return self._screening.rules[column].voice(self._columns[column])
 
-    @property
-    def exceeded(self) -> bool:
-        return any(self._breaches)
+    def _sensor_notice(self, event: str, columns: Sequence[int], words: str) -> Notice:
+        voices = [self.voice(column) for column in columns]
+        notice = {
+            "event": event,
+            "channels": [{"name": voice.name} for voice in voices],
+            "summary": f"{join_names([voice.label for voice in voices])} {words}",
+        }
+        if event == "sensor_ok":
+            return notice
+        given = (self._screening.rules[column].dropout_severity for column in columns)
+        severity = "critical" if "critical" in given else "warning"
+        return notice | {"severity": severity} | advice_of(voices)
+
+    def _limit_notice(self, column: int, breach: int, exceeded: bool, value: float) -> Notice:
+        """`breach` is 1 or -1 by side, and twice that past the second of two levels."""
+        rules, voice = self._screening.rules[column], self.voice(column)
+        which, limit = ("high", rules.high) if breach > 0 else ("low", rules.low)
+        where = ("above" if breach > 0 else "below") if exceeded else "back within"
+        verb, held = ("has been", f" for {rules.hold}") if exceeded and rules.hold else ("is", "")
+        kind = which
+        if exceeded and abs(breach) > 1:
+            limit = rules.high_critical if breach > 0 else rules.low_critical
+            kind, verb, held = f"critical {which}", "is", ""
+        bound = "" if limit is None else f" of {limit:.12g}"
+        notice = {
+            "event": "limit_exceeded" if exceeded else "limit_ok",
+            "channels": [{"name": voice.name, "value": value, "limit": limit, "side": which}],
+            "summary": f"{voice.label} {verb} {where} its {kind} limit{bound}{held}, "
+            f"at {voice.amount(value, limit)}",
+        }
+        if not exceeded:
+            return notice
+        return notice | {"severity": self._severity(column, breach)} | advice_of([voice])
+
+    def _severity(self, column: int, breach: int) -> str:
+        rules = self._screening.rules[column]
+        second = rules.high_critical if breach > 0 else rules.low_critical
+        if second is None or math.isnan(second):
+            return rules.limit_severity or "critical"
+        return "critical" if abs(breach) > 1 else "warning"
+
+    def exceeded(self) -> dict[int, str]:
+        """By column that is beyond a limit: the severity."""
+        return {j: self._severity(j, breach) for j, breach in enumerate(self._breaches) if breach}
 
     def state(self) -> dict[str, dict[str, Any]]:
-        healths = {1: "high", -1: "low", 0: "ok"}
+        healths = {2: "high", 1: "high", 0: "ok", -1: "low", -2: "low"}
         columns = zip(
             self._columns, self._screen.get("last"), self._faulty, self._breaches, strict=True
         )

@@ -4,7 +4,9 @@ import math
 from collections.abc import Collection, Sequence
 
 from tocsin.agent.monitor import constants
+from tocsin.agent.monitor.alarm.wording import Voice
 from tocsin.agent.monitor.judges import views as seen
+from tocsin.agent.monitor.judges.accounts import examine
 from tocsin.agent.monitor.judges.charts.judge import ChartJudge
 from tocsin.agent.monitor.judges.concern import CONCERN, Concern, Ending
 from tocsin.agent.monitor.judges.finding import Finding
@@ -21,10 +23,10 @@ _LEAST_HOLD = 3
 
 class Judges:
     def __init__(
-        self, charts: ChartJudge, views: Views, episodes: Episodes, names: Sequence[str]
+        self, charts: ChartJudge, views: Views, episodes: Episodes, voices: Sequence[Voice]
     ) -> None:
         self.charts, self._views, self._memory = charts, views, views.memory
-        self._episodes, self._names = episodes, names
+        self._episodes, self._voices = episodes, voices
         self.calendar = Calendar(False, 1.0)
         # The age from one row to the next, and whether the views may raise an alarm.
         self.row_age, self.views_speak = 1.0, True
@@ -79,7 +81,7 @@ class Judges:
             span = views.lane(channel, int(verdict["view"]))[1]
             began = max(verdict["inside_at"], age - constants.DELAY * self.calendar.day) - span
             began = began if span else age - self.row_age
-            finding = seen.examine(views, channel, self._names, began)
+            finding = examine(views, channel, self._voices, began)
             evidence = {"detector": self.charts.detector} | seen.evidence(views, channel)
         earlier = self._episodes.of_channel(channel)
         hold = rules.hold(earlier[-1], age, self.calendar) if earlier else 0.0
@@ -92,7 +94,7 @@ class Judges:
         views, episode = self._views, self.episode(channel)
         verdict, disturbed = views.verdict(channel), channel in self.charts.disturbed()
         if verdict["size"] >= constants.CRITICAL > concern.size > 1:
-            concern.finding = seen.examine(views, channel, self._names, episode.after)
+            concern.finding = examine(views, channel, self._voices, episode.after)
             concern.evidence = {"detector": self.charts.detector} | seen.evidence(views, channel)
         charted = concern.moved * disturbed
         size = min(max(verdict["peak_size"], charted), 1e300)
@@ -178,14 +180,15 @@ class Judges:
         """The findings of these concerns, the likeliest culprit first, and any other suspects."""
         ranked = sorted(channels, key=self._blame, reverse=True)
         first, *others = (self.concerns[j].finding for j in ranked)
-        if first.partners and {f.channel for f in others[:1]}.isdisjoint(first.partners):
+        suspects = [j for j in first.partners if not self.charts.is_condition(j)]
+        if suspects and {f.channel for f in others[:1]}.isdisjoint(first.partners):
             # Either end of a broken relation may be at fault, so the likeliest other end is next.
-            other = max(first.partners, key=self._blame)
+            other = max(suspects, key=self._blame)
             if first.text and self._has_left_habits(other) > max(
                 self._has_left_habits(first.channel), 1
             ):
                 began = self.episode(first.channel).after + self._memory.length
-                culprit = seen.examine(self._views, other, self._names, began, "lately")
+                culprit = examine(self._views, other, self._voices, began, "lately")
                 return [culprit, first, *others]
             level = self.levels(other, math.nan)[1]
             stand_in = Finding(

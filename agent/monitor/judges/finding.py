@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tocsin.agent.monitor.alarm.wording import Notice, join_names, rounded, show
+from tocsin.agent.monitor.alarm.wording import Notice, Voice, join_names, rounded
 from tocsin.agent.stored import Schema
 
 _PHRASES = {
@@ -37,22 +37,25 @@ class Finding:
     def is_move(self) -> bool:
         return self.change in ("rose", "fell", "faster", "slower")
 
-    def entry(self, names: Sequence[str]) -> Notice:
+    def entry(self, voices: Sequence[Voice]) -> Notice:
         return {
-            "name": names[self.channel],
+            "name": voices[self.channel].name,
             "change": self.change,
             "from": rounded(self.before, self.after),
             "to": rounded(self.after, self.before),
         }
 
-    def sentence(self, names: Sequence[str]) -> str:
+    def sentence(self, voices: Sequence[Voice]) -> str:
+        voice = voices[self.channel]
         if self.text:
             return self.text
         if self.change == "uncoupled":
-            partners = join_names([names[partner] for partner in self.partners])
-            return f"{names[self.channel]} no longer moves with {partners} as it did"
-        numbers = show(self.before, self.after), show(self.after, self.before)
-        return f"{names[self.channel]} {_PHRASES[self.change].format(*numbers)}"
+            partners = join_names([voices[partner].label for partner in self.partners])
+            return f"{voice.label} no longer moves with {partners} as it did"
+        # A spread may be less than the sensor's step.
+        voice = voice if self.is_move else voice._replace(step=0)
+        numbers = voice.figure(self.before, self.after), voice.amount(self.after, self.before)
+        return f"{voice.label} {_PHRASES[self.change].format(*numbers)}"
 
 
 FINDING = Schema(Finding, "channel change before after level sample time partners text")

@@ -18,7 +18,6 @@ def to_3(old: Saved) -> Saved:
     if undo:
         then = _watcher(unpack(undo["packed"]), min(undo["until"], age))
         undo = {key: undo[key] for key in ("clock", "after", "record")} | {"packed": pack(then)}
-    held = {subject: _with_severity(notice) for subject, notice in old["mute"]["held"].items()}
     records = [
         record | {"severity": "warning" if record["kind"] == "alarm" else "critical"}
         for record in history["records"]
@@ -26,7 +25,9 @@ def to_3(old: Saved) -> Saved:
     return old | {
         "watcher": watcher and _watcher(watcher, age) | {"views": memory},
         "undo": undo,
-        "mute": old["mute"] | {"held": held},
+        "reminders": {"severity": None, "clocks": [0.0, 0.0], "count": 0},
+        "mute": _mute(old["mute"]),
+        "ahead": old["ahead"] and old["ahead"] | {"mute": _mute(old["ahead"]["mute"])},
         "history": history | {"records": records},
     }
 
@@ -38,8 +39,13 @@ def _memory(old: Saved) -> Saved:
     return memory
 
 
+def _mute(old: Saved) -> Saved:
+    held = {subject: _with_severity(notice) for subject, notice in old["held"].items()}
+    return old | {"held": held, "only": [None, False]}
+
+
 def _with_severity(notice: Saved) -> Saved:
-    return notice | {"severity": "warning"} if notice["event"] in ALARMS else notice
+    return notice | {"severity": "warning" if notice["event"] in ALARMS else "critical"}
 
 
 def _watcher(old: Saved, age: float) -> Saved:
@@ -79,6 +85,7 @@ def _watcher(old: Saved, age: float) -> Saved:
             "endings": [[j, level, level, outcome] for j, level, outcome in alarm["involved"]],
         },
         "shifts": [],
+        "briefed": 0,
         "spoke": old["spoke"],
     }
 

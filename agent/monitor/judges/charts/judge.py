@@ -59,6 +59,9 @@ class ChartJudge:
     def is_tracking(self, channel: int) -> bool:
         return any(d.stage == "tracking" for d in self._of(channel))
 
+    def is_condition(self, channel: int) -> bool:
+        return self._model.briefs[channel].is_condition
+
     def speaks(self, channel: int) -> bool:
         return self._model.speaks(channel)
 
@@ -110,7 +113,12 @@ class ChartJudge:
         if not self._of(culprit.channel):
             return []
         known = {d.finding.channel for d in self._disturbances.values()}
-        return accomplices(self._model, culprit, known)
+        known |= {j for j, brief in enumerate(self._model.briefs) if brief.is_condition}
+        return [
+            each
+            for each in accomplices(self._model, culprit, known)
+            if not self.is_condition(each.channel)
+        ]
 
     def dismiss(self, channel: int) -> None:
         """Takes the channel's present readings as normal, if it is disturbed."""
@@ -154,6 +162,7 @@ class ChartJudge:
     def _crossed(self) -> list[int]:
         lanes = [lane for lane, deaf in enumerate(self._deaf) if not deaf]
         if self._model.watch.named is not None and self._named_decides:
+            lanes = [k for k in lanes if not self.is_condition(self._model.facts.lanes[k].channel)]
             return sorted(lanes, key=self._lane_blame)[-1:]
         return [lane for lane in lanes if self._ratio(lane) > 1 or is_stuck(self._model, lane)]
 
@@ -186,9 +195,14 @@ class ChartJudge:
             disturbance.accepted = any(d and d.accepted for d in moving)
             return
         level = finding.after if finding.is_move else present_level(model, finding.channel, 2)
-        if (known := model.known_normal(finding.channel, level)) is not None:
+        known = model.known_normal(finding.channel, level)
+        # A detector of raw rows knows only the normal that it was fitted to.
+        if known is not None and model.is_conditioned:
             disturbance.accepted = True
             model.move_normal(finding.channel, known)
+        elif finding.change != "stuck":
+            facts, brief = model.channel_of(disturbance.lane), model.briefs[finding.channel]
+            disturbance.accepted = brief.excuses(level - facts.typical, facts.spread / 2)
 
     def _review(self, disturbance: Disturbance, rows: int) -> str | None:
         model = self._model

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from tocsin.agent.facts import FACTS, ChannelFacts, Facts
+from tocsin.agent.monitor.judges.brief import Brief
 from tocsin.agent.monitor.judges.charts.limits import is_irregular, lane_limits, long_tail
 from tocsin.kernels.conditioning.charts import MEAN_COUNT, NAMES, WEIGHTS
 from tocsin.kernels.conditioning.watch import Watch
@@ -45,6 +46,7 @@ class Model:
         self._speaking: list[bool] = []
         # By channel: whether the views watch it, so that the charts need not.
         self.viewed = [False] * len(self.facts.channels)
+        self.briefs = [Brief()] * len(self.facts.channels)
         sizes = (len(self.facts.channels), len(self.facts.lanes))
         if sizes != (self.watch.width, self.charts.lanes):
             raise ValueError("the facts do not describe these kernels")
@@ -56,6 +58,10 @@ class Model:
     def budget_is_weeks(self) -> bool:
         return self.budget_rows >= _TWO_WEEKS * self.rate > 0
 
+    @property
+    def is_conditioned(self) -> bool:
+        return not self.sample or bool(self.sample["factor"])
+
     def rows_a_reading(self, lane: int) -> float:
         return max(self.facts.rows / max(self.facts.lanes[lane].readings, 1), 1)
 
@@ -64,6 +70,8 @@ class Model:
         facts, lane = self.facts.channels[channel], self.facts.lanes[channel]
         rows = self.charts.seen(channel) * self.rows_a_reading(channel)
         share = rows / (self.budget_rows or math.inf) / len(self.facts.channels)
+        if self.briefs[channel].is_condition:
+            return False
         if not self.viewed[channel]:
             return True
         if lane.lessons >= _HARMLESS_CROSSINGS + _SHARES * share:
@@ -127,7 +135,9 @@ class Model:
             followed = channel.followed
             theory = chart_limits(min(rate, 0.01), lane.freedom, followed)
             above, below = lane_limits(theory, facts.caution, lane, reach, channel)
-            if not all(speaking[j] for j in (lane.channel, *lane.partners)):
+            members = (lane.channel, *lane.partners)
+            lenient = lane.partners and any(self.briefs[j].is_lenient for j in members)
+            if lenient or not all(speaking[j] for j in members):
                 above = below = (_NEVER,) * len(NAMES)
             upper.append([limit**2 for limit in above])
             lower.append([limit**2 for limit in below])

@@ -28,7 +28,10 @@ def fuzz(name, corpus, flags):
         from fuzz.parsers import PARSERS
 
         module = import_module(f"fuzz.{PARSERS[name]}")
-    parse, seeds = module.TARGETS[name]
+        parse, seeds = module.TARGETS[name]
+        # Much is imported only when it is first used, and must be instrumented too.
+        for seed in seeds:
+            parse(seed)
     for number, seed in enumerate(seeds):
         (corpus / f"seed-{number}").write_bytes(seed)
     logging.disable()

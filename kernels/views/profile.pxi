@@ -17,7 +17,10 @@ ctypedef Cell[FOLDS][2][7][SLOTS] Cells
 
 cdef inline Py_ssize_t slot_of(const Stamp* stamp, int clock, double later) noexcept nogil:
     """`later` is in slots."""
-    cdef double days = stamp.time * (1.0 / 86400) if clock else stamp.phase
+    cdef double days = stamp.phase
+    if clock:
+        # The same moment in UTC. Zones are whole quarter hours from it.
+        days += <int64_t>((stamp.time * (1.0 / 86400) + 7 - days) * 96 + 0.5) * (1.0 / 96)
     return <Py_ssize_t>(<int64_t>((days + 1) * SLOTS + later) % SLOTS)
 
 

@@ -164,8 +164,8 @@ cdef struct Verdict:
     # The most that size and excess have been since the monitor last asked.
     double peak_size
     double peak_excess
-    # The ages at which it was last inside its envelopes, wrong, and critical.
-    double inside_at
+    # The ages at which it was last right, wrong, and critical.
+    double right_at
     double wrong_at
     double critical_at
     # The size at which the monitor must look, and whether only single readings count for now.

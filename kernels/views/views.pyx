@@ -173,10 +173,10 @@ cdef class Views(Kernel):
                 verdict.own = max(verdict.own, trace.excess[view])
         verdict.peak_size = max(verdict.peak_size, verdict.size)
         verdict.peak_excess = max(verdict.peak_excess, verdict.excess)
-        if verdict.excess == 0:
-            verdict.inside_at = age
         if verdict.excess > self.tuning.still_wrong:
             verdict.wrong_at = age
+        else:
+            verdict.right_at = age
         if verdict.size >= self.tuning.critical:
             verdict.critical_at = age
         return verdict.size > verdict.wake

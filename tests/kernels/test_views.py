@@ -139,12 +139,9 @@ def test_the_clock_holds_each_mode_against_a_profile_that_has_not_seen_it(monkey
     views, levels, periods = fitted(hours + np.random.default_rng(0).normal(size=TICKS), True)
     levels, count = levels[:, 0], len(levels)
     slots = np.array([views.memory.stamp(count - at)[3] for at in range(count)]) % 1 * 48
-    starts = np.array([views.memory.stamp(count - at)[1] for at in range(count)]) % 86400 / 1800
-    errors = levels - reference.by_clock(levels, [slots, starts], held_out=True)
+    errors = levels - reference.by_clock(levels, slots, held_out=True)
     whole = [levels[np.int64(slots) == slot].mean() for slot in range(48)]
-    high = (
-        reference.by_clock(levels, [slots, starts], held_out=False) > (min(whole) + max(whole)) / 2
-    )
+    high = reference.by_clock(levels, slots, held_out=False) > (min(whole) + max(whole)) / 2
     for mode in (0, 1):
         chosen = high == mode
         assert_envelopes(views, NAMES.index("clock") + mode, errors[chosen], periods[chosen])

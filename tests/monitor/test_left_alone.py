@@ -247,3 +247,8 @@ def test_a_record_spike_is_told_at_a_short_budget():
     rows = np.random.default_rng(0).normal(size=3000) + 50 * (np.arange(3000) == 2500)
     told = alarms(watch(rows, learn=2000, budget=3000), 2500, 2540)
     assert [event["chart"] for event in told] == ["spike"]
+
+
+def test_a_source_that_is_silent_at_first_is_learnt_for_as_long_as_any():
+    rows = np.where(np.arange(DAY) < 7 * HOUR, np.nan, cold_room(1))
+    assert feed(monitor_of(learn="6h"), rows)[-1]["sample"] // HOUR == 13

@@ -39,7 +39,9 @@ def episode(**fields):
         # Only the mild level that followed it.
         (CRITICAL, "settled", GROWN, 101),
         # A constant's move has no size to speak of, but is beyond all its margins.
-        (WARNING | {"excess": 1e9}, "recovered", GROWN, inf),
+        (WARNING | {"excess": 1e9, "until": 101.0}, "recovered", GROWN, inf),
+        (WARNING | {"excess": 1e9, "until": 110.0, "first": True}, "recovered", GROWN, inf),
+        (WARNING | {"excess": 1e9, "until": 110.0}, "recovered", GROWN, 99),
         (WILD, "recovered", YOUNG, inf),
         (WILD | {"accepted": True}, "recovered", GROWN, inf),
         (WILD | {"accepted": True}, "accepted", GROWN, 99),

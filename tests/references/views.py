@@ -53,23 +53,20 @@ def off_lately(errors):
     return np.array(table)
 
 
-def by_clock(levels, clocks, held_out):
-    """The nearest level to each that is usual within half a slot, by either clock.
+def by_clock(levels, slots, held_out):
+    """The nearest level to each that is usual within half a slot, where local time is UTC.
 
     Held out, a tick's own quarter of the ticks has no part in what is usual.
     """
-    folds, usual = np.arange(len(levels)) * 4 // len(levels), []
-    for slots in clocks:
-        own = np.int64(slots)
-        means = np.array(
-            [
-                [levels[(own == slot) & ~(held_out & (folds == fold))].mean() for slot in range(48)]
-                for fold in range(4)
-            ]
-        )
-        near = [means[folds, np.int64(slots + 48 + half) % 48] for half in (-0.5, 0.5)]
-        usual.append(np.clip(levels, np.min(near, axis=0), np.max(near, axis=0)))
-    return np.where(np.abs(usual[1] - levels) < np.abs(usual[0] - levels), usual[1], usual[0])
+    folds, own = np.arange(len(levels)) * 4 // len(levels), np.int64(slots)
+    means = np.array(
+        [
+            [levels[(own == slot) & ~(held_out & (folds == fold))].mean() for slot in range(48)]
+            for fold in range(4)
+        ]
+    )
+    near = [means[folds, np.int64(slots + 48 + half) % 48] for half in (-0.5, 0.5)]
+    return np.clip(levels, np.min(near, axis=0), np.max(near, axis=0))
 
 
 def envelope(means, periods, widening, floor, cap):

@@ -52,7 +52,7 @@ class Alarm:
             worse_at if self._has_worsened(concerns) else math.inf,
             self.spoke_at + self._wait() if owed else math.inf,
             # An alarm must name a channel that still keeps it up.
-            math.inf if told else self.spoke_at + constants.UNFOLDING * self.waits[1],
+            math.inf if told else self.spoke_at + constants.PATIENCE / 3 * self.waits[1],
         )
 
     def _wait(self) -> float:

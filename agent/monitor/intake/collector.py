@@ -21,6 +21,7 @@ from tocsin.kernels.views.memory import CAPACITY, Memory
 
 # Sums of time steps fall a hair short of the whole.
 _ROUNDING = 1 - 1e-6
+_LONG_SILENCE = 5
 _ENDLESS = Span(1e15)
 
 
@@ -50,7 +51,7 @@ class Collector:
         if not learn.timed:
             rows = min(rows, max(int(learn.amount), self._least) - self.rows)
         elif self.rows < self._least:
-            rows = min(rows, self._least - self.rows)
+            rows = min(rows, self._least - self.rows if self.rows else 1)
         else:
             seconds = self._first_second + learn.amount * _ROUNDING
         seconds = min(seconds, screen.admitted_seconds + until - screen.seconds)
@@ -65,6 +66,9 @@ class Collector:
         ):
             memory.lengthen(2 * memory.length)
         self.baseline.add(values, lost)
+        if learn.timed and not self.rows and lost and lost[0] > _LONG_SILENCE:
+            # The time before the first reading is no part of the baseline.
+            self._first_second = screen.admitted_seconds
         self.rows = screen.admitted_rows - self._first_row
         if lost:
             self.seconds = screen.admitted_seconds - self._first_second

@@ -79,7 +79,7 @@ class Judges:
         else:
             verdict = views.verdict(channel)
             span = views.lane(channel, int(verdict["view"]))[1]
-            began = max(verdict["inside_at"], age - constants.DELAY * self.calendar.day) - span
+            began = max(verdict["right_at"], age - constants.DELAY * self.calendar.day) - span
             began = began if span else age - self.row_age
             finding = examine(views, channel, self._voices, began)
             evidence = {"detector": self.charts.detector} | seen.evidence(views, channel)
@@ -141,6 +141,7 @@ class Judges:
         wrong_at = self._memory.age if wrong else verdict["wrong_at"]
         hold = constants.HOLD * (wrong_at - max(episode.after + self._memory.length, 0))
         hold = min(hold, constants.LONGEST_HOLD * self.calendar.short_day)
+        hold *= not rules.is_wild(episode)
         least = _LEAST_HOLD * self._reading_age(channel)
         return wrong_at + max(hold, self.concerns[channel].hold, least)
 

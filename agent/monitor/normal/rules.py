@@ -76,7 +76,7 @@ def settles_at(episode: Episode, terms: Terms) -> float:
 def teaches_from(episode: Episode, terms: Terms) -> float:
     """The age from which an episode that has ended is normal; infinite if none of it is."""
     young = episode.opened < terms.grown_at
-    if _is_wild(episode) or (episode.stuck and not (young and episode.outcome == "recovered")):
+    if is_wild(episode) or (episode.stuck and not (young and episode.outcome == "recovered")):
         return math.inf
     if episode.accepted:
         return episode.after
@@ -87,20 +87,23 @@ def teaches_from(episode: Episode, terms: Terms) -> float:
         return episode.after
     if episode.outcome == "settled":
         return max(episode.after, episode.critical_at)
-    return (
-        math.inf if episode.excess >= constants.FAR or is_critical(episode.size) else episode.after
-    )
+    # A valve that has come into season is back day after day, and a leak contact is not.
+    lasted = episode.until - episode.opened > constants.RELAPSE * terms.calendar.day
+    is_contact = episode.excess >= constants.FAR and (episode.first or not lasted)
+    return math.inf if is_contact or is_critical(episode.size) else episode.after
 
 
-def _is_wild(episode: Episode) -> bool:
+def is_wild(episode: Episode) -> bool:
     far = episode.size * constants.SIZE_UNIT > constants.WILD
-    return far and episode.outcome == "recovered" and episode.readings <= constants.WILD_READINGS
+    return (
+        far and episode.outcome in ("", "recovered") and episode.readings <= constants.WILD_READINGS
+    )
 
 
 def hold(earlier: Episode, age: float, calendar: Calendar) -> float:
     """How long a channel that is wrong again must be right, so that a daily fault is one alarm."""
     respite, longest = age - earlier.until, constants.RELAPSE * calendar.short_day
-    excused = earlier.learnt_from < math.inf or _is_wild(earlier)
+    excused = earlier.learnt_from < math.inf or is_wild(earlier)
     return 0.0 if excused or respite > longest or age < Terms(calendar).grown_at else longest
 
 

@@ -41,16 +41,16 @@ def test_it_remembers_the_hours(number):
     assert days_of(feed(restored(number, "watching"), rows, 15 * DAY))[:1] == [17]
 
 
-@pytest.mark.parametrize("number", FORMATS)
-def test_an_alarm_stands_until_it_is_mended(number):
+@pytest.mark.parametrize(("number", "severity"), [(1, "warning"), (2, "warning"), (3, "critical")])
+def test_an_alarm_stands_until_it_is_mended(number, severity):
     monitor = restored(number, "alarm")
-    assert monitor.state["severity"] == monitor.history[-1]["severity"] == "warning"
+    assert monitor.state["severity"] == monitor.history[-1]["severity"] == severity
     assert "cleared" not in [e["event"] for e in feed(monitor, plant_room(17), 16 * DAY)]
     mended = feed(monitor, plant_room(19, warm=False), 17 * DAY)
     assert "recovered" in story(mended)
 
 
-@pytest.mark.parametrize(("number", "days"), [(1, 21), (2, 24)])
+@pytest.mark.parametrize(("number", "days"), [(1, 21), (2, 24), (3, 24)])
 def test_what_was_accepted_stays_normal_and_so_does_the_old_normal(number, days):
     """Format 1 did not keep the old normal."""
     monitor = restored(number, "accepted")
@@ -58,7 +58,8 @@ def test_what_was_accepted_stays_normal_and_so_does_the_old_normal(number, days)
     assert alarms(feed(monitor, rows, 18 * DAY, days * DAY)) == []
 
 
-def test_an_accept_of_format_2_can_be_undone():
-    monitor = restored(2, "accepted")
+@pytest.mark.parametrize("number", [2, 3])
+def test_an_accept_can_be_undone(number):
+    monitor = restored(number, "accepted")
     assert story(monitor.undo()) == ["raised"]
     assert "cleared" not in [e["event"] for e in feed(monitor, plant_room(20), 18 * DAY)]

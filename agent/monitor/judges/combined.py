@@ -137,6 +137,8 @@ class Judges:
             return math.inf
         if episode.excess <= 1 or not self.views_speak:
             return 0.0
+        if self._has_stayed(channel):
+            return self._memory.age + _LEAST_HOLD * self._views.step
         wrong = verdict["excess"] > constants.STILL_WRONG
         wrong_at = self._memory.age if wrong else verdict["wrong_at"]
         hold = constants.HOLD * (wrong_at - max(episode.after + self._memory.length, 0))
@@ -144,6 +146,15 @@ class Judges:
         hold *= not rules.is_wild(episode)
         least = _LEAST_HOLD * self._reading_age(channel)
         return wrong_at + max(hold, self.concerns[channel].hold, least)
+
+    def _has_stayed(self, channel: int) -> bool:
+        """A step shows for one tick, but is not over until the level has been half way back."""
+        concern, after = self.concerns[channel], self.episode(channel).opened
+        if concern.evidence.get("chart") != "step" or self._memory.is_counter(channel):
+            return False
+        low, high = self._memory.extent(channel, after, math.inf)
+        middle = (concern.finding.before + concern.finding.after) / 2
+        return low > middle if concern.finding.change == "rose" else high < middle
 
     def schedule(self) -> float:
         """Tells the views at what sizes to stop, and gives the age at which to look in any case."""

@@ -146,6 +146,15 @@ def test_a_notice_outlasts_an_outage_and_a_restart_and_is_sent_once(service):
     assert [each.body.rpartition(" ")[2] for each in service.messages] == ["3.5", "b"]
 
 
+def test_a_file_that_cannot_be_read_shows_until_it_is_mended(service, tmp_path, monkeypatch):
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    settings = parse_config(tmp_path / "t.toml", PHONE).outputs["notify.phone"]
+    service.output = settings.open("shop", tmp_path)
+    assert "needs the URL from there" in wait_until(lambda: service.output.status()["problem"])
+    (tmp_path / "phone.url").write_text("\ufeffjson://unused\r\n")
+    service.settle(problem=None)
+
+
 def test_a_wait_for_escalation_outlasts_a_restart(service):
     service.open('unseen_for = "1h"').publish([limit("a")])
     service.open('unseen_for = "1h"')

@@ -131,10 +131,7 @@ class Recipient(Output):
         return events
 
     def _work(self) -> None:
-        try:
-            self._courier.read_url()
-        except InputError as error:
-            self._note(str(error))
+        self._await_url()
         retry = 0.0
         while not self._stopping.is_set():
             self._wake.wait()
@@ -146,6 +143,19 @@ class Recipient(Output):
             else:
                 retry = min(max(2 * retry, FIRST_RETRY), LONGEST_RETRY)
                 self._wake.set()
+
+    def _await_url(self) -> None:
+        """Shows a bad file at once, and not only when the first alarm needs it."""
+        while True:
+            try:
+                self._courier.read_url()
+            except InputError as error:
+                self._note(str(error))
+                if self._stopping.wait(FIRST_RETRY):
+                    return
+            else:
+                self._note(None)
+                return
 
     def _send(self) -> bool:
         """False if the service failed. What the pace holds back goes with a later message."""
@@ -170,7 +180,7 @@ class Recipient(Output):
     def _note(self, problem: str | None) -> None:
         if problem != self._problem:
             level = logging.WARNING if problem else logging.INFO
-            log.log(level, "notify.%s: %s", self._settings.name, problem or "sending again")
+            log.log(level, "notify.%s: %s", self._settings.name, problem or "working again")
         self._problem = problem
 
 

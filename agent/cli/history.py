@@ -34,7 +34,7 @@ def run(options: argparse.Namespace) -> int:
 
 def _lines(record: Record) -> Iterator[str]:
     identity = (record["id"] or "(muted)")[:SHORT_ID]
-    yield f"  {identity:<{SHORT_ID}}  {_when(record)}  {record['summary']}"
+    yield f"  {identity:<{SHORT_ID}}  {_when(record)}  {record['severity']:<8}  {record['summary']}"
     steps = []
     for answer in record["answers"]:
         channel = f"{answer['channel']} " if answer["channel"] else ""

@@ -12,6 +12,7 @@ from tocsin.agent.spans import format_duration
 
 _BAR = 20
 _BAD, _DOUBTFUL, _GOOD = "bold red", "yellow", "green"
+_SEVERITIES = {"warning": "bold yellow", "critical": _BAD}
 _PHASES = {
     "waiting": ("waiting for its first row", _DOUBTFUL),
     "learning": ("learning", "cyan"),
@@ -79,7 +80,12 @@ def _monitor(name: str, monitor: dict[str, Any], said: list[str]) -> Iterator[Te
     phase = monitor["phase"]
     until = f" until {monitor['muted_until']}" if monitor.get("muted_until") else ""
     muted = f", muted{until}" if monitor.get("muted") else ""
-    yield _line(f"monitor {name}: ", *_PHASES[phase], muted)
+    word, style = _PHASES[phase]
+    if severity := monitor.get("severity"):
+        # A limit can be exceeded in any phase.
+        word += f" ({severity})" if phase == "alarm" else f", BEYOND A LIMIT ({severity})"
+        style = _SEVERITIES[severity]
+    yield _line(f"monitor {name}: ", word, style, muted)
     warnings = [warning["message"] for warning in monitor.get("warnings", [])]
     for note in dict.fromkeys([*monitor["notes"], *warnings]):
         if note not in said:
@@ -88,7 +94,7 @@ def _monitor(name: str, monitor: dict[str, Any], said: list[str]) -> Iterator[Te
         return
     if alarm := monitor["alarm"]:
         since = alarm["time"] or f"row {alarm['sample']:,}"
-        yield _line("  ", alarm["summary"], _BAD, f" (raised at {since})")
+        yield _line("  ", alarm["summary"], _SEVERITIES[alarm.get("severity", "critical")], f" (raised at {since})")
     if seen := monitor.get("seen"):
         at = f" at {seen['time']}" if seen["time"] else ""
         yield _line(f"  seen by {seen['by'] or 'someone'}{at}")

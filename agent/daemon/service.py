@@ -232,11 +232,11 @@ class Daemon:
 
     def _obey(self, command: Command) -> None:
         try:
-            obey(replace(command, by=command.by or "MQTT"), self._runners)
+            done = obey(replace(command, by=command.by or "MQTT"), self._runners)
         except InputError as error:
             self._outlet.answer(command, str(error))
         else:
-            self._outlet.answer(command)
+            self._outlet.answer(command, done=done)
         self._chores_due = 0.0
 
     def _answer(self, request: dict[str, Any]) -> dict[str, Any]:

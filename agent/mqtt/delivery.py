@@ -82,7 +82,7 @@ class Delivery:
             self._outbox.retry()
             self._link.wake()
 
-    def answer(self, command: Command, error: str | None = None) -> None:
+    def answer(self, command: Command, error: str | None = None, done: str | None = None) -> None:
         reply = {
             "schema": SCHEMA,
             "device": self._topics.device,
@@ -91,6 +91,7 @@ class Delivery:
             "id": command.id,
             "ok": error is None,
             "error": error,
+            "message": error or done,
         }
         topic = self._topics.of(command.monitor, "reply")
         self._replies.append(Notice(topic, encode(reply, self._settings.format), retain=False))
@@ -231,8 +232,9 @@ class Delivery:
         elif monitor is None:
             self.answer(Command(message.topic.split("/")[-2][:200]), "there is no such monitor")
         else:
+            channels = self._latest.channels_of(monitor)
             try:
-                command = parse_command(monitor, message.payload, self._settings.commands)
+                command = parse_command(monitor, message.payload, self._settings.commands, channels)
             except CommandError as error:
                 self.answer(error.command, str(error))
             else:

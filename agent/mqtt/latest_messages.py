@@ -59,6 +59,10 @@ class LatestMessages:
         names = list(self._monitors)
         return next((n for n in names if self._topics.of(n, "command") == command_topic), None)
 
+    def channels_of(self, name: str) -> list[str]:
+        monitor = self._monitors.get(name)
+        return list(monitor.state["channels"]) if monitor and monitor.state else []
+
     def set_monitors(self, names: Iterable[str]) -> None:
         with self._lock:
             self._monitors = {name: self._monitors.get(name, _Monitor()) for name in names}

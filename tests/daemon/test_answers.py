@@ -154,6 +154,31 @@ def test_fault_alarm_seen_restart_repair_cleared_and_history_through_mosquitto(p
         validate_message(message)
 
 
+def test_replies_say_what_a_mute_holds_back_and_what_an_accept_made_normal(plant, broker):
+    def send(words):
+        count = len(subscriber.on("+/+/+/reply"))
+        broker.publish("tocsin/site/pump/command", words)
+        reply = subscriber.wait("+/+/+/reply", count + 1)[-1]
+        validate_message(reply)
+        assert reply.json["ok"], reply.json
+        return reply.json["message"]
+
+    subscriber = broker.subscribe()
+    limit = "[monitor.pump.channel.room1]\nhigh = 8\n"
+    plant.configure(mqtt_section(broker.url, "commands = true") + PIPED + limit).start().play(500)
+    assert "rig.flow" in send("Mute Flow 8h")
+    plant.play(100, room1=19)
+    assert subscriber.wait_event("limit_exceeded")["severity"] == "critical"
+    assert "monitor pump: ALARM (critical), muted" in plant.tocsin("status")
+    assert "  critical  " in plant.tocsin("history")
+    assert "warnings" in plant.tocsin("mute", "1h", "--warnings")
+    assert send("mute off") == "pump is not muted"
+    reply = send("Accept by Ann")
+    assert "room1" in reply and "undo" in reply
+    assert "BEYOND A LIMIT (critical)" in plant.tocsin("status")
+    assert "a fixed limit cannot be" in send("ack")
+
+
 def test_words_and_figures_agree_with_readings_that_drop_out(armed):
     """The room's noise falls to a tenth, and now and then it reads 0 or nothing."""
     rng = random.Random(0)

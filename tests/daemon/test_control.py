@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import select
 import signal
 import socket
@@ -40,7 +41,7 @@ def test_a_technician_handles_an_alarm(live, chip, tocsin):
     chip.set(30)
     live.wait_phase("alarm")
     assert live.events("raised") == []
-    assert "ALARM, muted" in tocsin("status")
+    assert re.search(r"ALARM \((warning|critical)\), muted", tocsin("status"))
     tocsin("mute", "pump", "off")
     assert live.events("raised")
 

@@ -123,6 +123,33 @@ def test_the_forms_of_a_command(payload, action, seconds):
     assert parse_command("pump", payload, ACTIONS) == Command("pump", action, seconds)
 
 
+@pytest.mark.parametrize(
+    ("words", "action", "details"),
+    [
+        ("Seen", "seen", {}),
+        (" SEEN. ", "seen", {}),
+        ('{"command": "Seen"}', "seen", {}),
+        ("seen by Ann Lee", "seen", {"by": "Ann Lee"}),
+        ('seen --by "Ann Lee"', "seen", {"by": "Ann Lee"}),
+        ("Mute Off", "mute", {}),
+        ("mute 0", "mute", {}),
+        ("mute for 2 H by ann", "mute", {"seconds": 7200, "by": "ann"}),
+        ("mute room 1 2h", "mute", {"seconds": 7200, "channel": "room 1"}),
+        ("mute 1m cut off", "mute", {"seconds": 60, "channel": "cut off"}),
+        ("mute --by=ann --channel amps 1m", "mute", {"seconds": 60, "channel": "amps", "by": "ann"}),
+        ("mute warnings 1m", "mute", {"seconds": 60, "warnings_only": True}),
+        ("mute 1m --warnings", "mute", {"seconds": 60, "warnings_only": True}),
+        ("Ack flow", "ack", {"channel": "flow"}),
+        ("accept --undo", "undo", {}),
+        ("accept alarm 5f0c9e1b by ann", "accept", {"alarm": "5f0c9e1b", "by": "ann"}),
+        ("accept probe by door", "accept", {"channel": "probe by door"}),
+    ],
+)
+def test_a_command_in_a_persons_words(words, action, details):
+    command = parse_command("pump", words.encode(), ACTIONS, ["rig.probe by door"])
+    assert command == Command("pump", action, **details)
+
+
 def test_enabling_ack_enables_accept_and_undo_but_nothing_else():
     assert parse_command("pump", b"accept room 1\n", ["ack"]).channel == "room 1"
     assert parse_command("pump", b"undo", ["ack"]).action == "undo"
@@ -135,6 +162,10 @@ def test_enabling_ack_enables_accept_and_undo_but_nothing_else():
     [
         (b"reboot", "one of ack, relearn, mute"),
         (b"mute", "needs a time"),
+        (b"mute flow", "needs a time"),
+        (b"mute 2h --all", "does not take '--all'"),
+        (b'{"command": "mute", "for": "2h", "warnings": "yes"}', "true or false"),
+        (b'{"command": "seen", "warnings": true}', "only mute can"),
         (b"mute 60", "not a duration"),
         (b"mute 2y", "a year at most"),
         (b"ack 1h", "takes no time"),

@@ -16,4 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    return send_order(options, "mute", seconds=mute_seconds(options.length), channel=options.channel, warnings=options.warnings)
+    return send_order(
+        options,
+        "mute",
+        seconds=mute_seconds(options.length),
+        channel=options.channel,
+        warnings=options.warnings,
+    )

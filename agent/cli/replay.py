@@ -39,7 +39,7 @@ from tocsin.agent.recordings.clocks import evenly_timed
 from tocsin.agent.recordings.options import ReadOptions
 from tocsin.agent.recordings.reader import Recording, open_recording
 from tocsin.agent.replay.hours import hours_of
-from tocsin.agent.replay.plans import Plan, name_columns, watch_only
+from tocsin.agent.replay.plans import NO_DEVICE, Plan, name_columns, watch_only
 from tocsin.agent.replay.trial import Trial
 from tocsin.agent.rows import MAX_CHANNELS, Block
 from tocsin.agent.spans import Span
@@ -50,8 +50,8 @@ if TYPE_CHECKING:
     from tocsin.agent.config.load import Config
     from tocsin.agent.sources.file import File
 
-# Names for the events of a replay that has no config.
-_DEVICE, _MONITOR = "local", "replay"
+# The monitor of a replay that has no config.
+_MONITOR = "replay"
 # Flag -> the setting that it overrides, and how it is checked.
 _OVERRIDES: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "learn": ("learn", parse_learn),
@@ -227,7 +227,7 @@ def _plan_alone(recording: Recording, overrides: dict[str, Any]) -> Plan:
         _note(
             f"allowing one false alarm in {settings.budget}; change that with --false-alarm-every"
         )
-    return Plan(settings, _DEVICE, {name: at for at, name in enumerate(recording.channels)})
+    return Plan(settings, NO_DEVICE, {name: at for at, name in enumerate(recording.channels)})
 
 
 def _refuse_too_many(plan: Plan, recording: Recording) -> None:

@@ -3,8 +3,9 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
-from tocsin.agent.config.load import find_state_dir
+from tocsin.agent.config.load import find_state_dir, load_config
 from tocsin.agent.config.option import add_config_option
 from tocsin.agent.control.client import NotRunningError, ask
 from tocsin.agent.names import suggest
@@ -14,6 +15,12 @@ from tocsin.agent.report.saved import saved_names
 from tocsin.kernels.errors import InputError
 
 _STALE = "so this is what it saved last"
+
+
+class _Site(NamedTuple):
+    name: str
+    # By channel, as the sources give them.
+    units: dict[str, str | None]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,8 +45,8 @@ def run(options: argparse.Namespace) -> int:
     ours = path.resolve().is_relative_to(state_dir.resolve()) and path.suffix != ".html"
     if ours or path.resolve() == options.config.resolve():
         raise InputError(f"--output: Tocsin may need {path}; name another file, such as out.html")
-    title, notes = _have_saved(state_dir, options.monitor)
-    write_monitor_report(path, title, state_dir, notes)
+    site, notes = _have_saved(options.config, state_dir, options.monitor)
+    write_monitor_report(path, site.name, state_dir, notes, site.units)
     for name, warnings in notes.items():
         for warning in warnings:
             print(printable(f"note: {name}: {warning}"), file=sys.stderr)
@@ -47,8 +54,10 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
-def _have_saved(state_dir: Path, monitor: str | None) -> tuple[str, dict[str, list[str]]]:
-    """The page's title, and the monitors with any warnings about their saved states."""
+def _have_saved(
+    config: Path, state_dir: Path, monitor: str | None
+) -> tuple[_Site, dict[str, list[str]]]:
+    """The site, and the monitors with any warnings about their saved states."""
     notes = {}
     try:
         status = ask(state_dir, command="status")
@@ -60,8 +69,25 @@ def _have_saved(state_dir: Path, monitor: str | None) -> tuple[str, dict[str, li
         if not (names := saved_names(state_dir)):
             raise
         stopped = f"The daemon is not running, {_STALE}."
-        return "Saved state", {name: [stopped] for name in _chosen(monitor, names)}
-    return status["device"], notes
+        return _configured(config), {name: [stopped] for name in _chosen(monitor, names)}
+    channels = (each.get("channels", {}) for each in status["monitors"].values())
+    units = {name: about["unit"] for each in channels for name, about in each.items()}
+    return _Site(status["device"], units), notes
+
+
+def _configured(path: Path) -> _Site:
+    """A mistake in the config is no reason to withhold the page."""
+    try:
+        config = load_config(path)
+    except InputError:
+        return _Site(path.name, {})
+    units: dict[str, str | None] = {
+        f"{name}.{channel.name}": channel.unit
+        for name, each in config.sources.items()
+        if each.source.channels is not None
+        for channel in each.describe(each.source.channels)
+    }
+    return _Site(config.device, units)
 
 
 def _chosen(monitor: str | None, names: list[str]) -> list[str]:

@@ -94,7 +94,12 @@ def _monitor(name: str, monitor: dict[str, Any], said: list[str]) -> Iterator[Te
         return
     if alarm := monitor["alarm"]:
         since = alarm["time"] or f"row {alarm['sample']:,}"
-        yield _line("  ", alarm["summary"], _SEVERITIES[alarm.get("severity", "critical")], f" (raised at {since})")
+        yield _line(
+            "  ",
+            alarm["summary"],
+            _SEVERITIES[alarm.get("severity", "critical")],
+            f" (raised at {since})",
+        )
     if seen := monitor.get("seen"):
         at = f" at {seen['time']}" if seen["time"] else ""
         yield _line(f"  seen by {seen['by'] or 'someone'}{at}")

@@ -8,6 +8,8 @@ from tocsin.agent.monitor.settings import MonitorSettings, names_channel
 from tocsin.agent.names import select, suggest
 from tocsin.kernels.errors import InputError
 
+# The device of a replay that has no config.
+NO_DEVICE = "local"
 # By source, its channels; None where only the device or the file can tell.
 Sources = Mapping[str, Sequence[str] | None]
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tocsin.agent.events import format_time
 from tocsin.agent.learning.arrays import Reals
 from tocsin.agent.report.strip import Strip
+from tocsin.agent.report.times import local
 
 _TIME_LABELS = 5
 _MARGIN = 0.07
@@ -64,7 +64,8 @@ def time_axis(strip: Strip) -> str:
     digits = 5 if span > 3600 else 8 if span > 10 else 12
     labels = []
     for row, time in zip(rows, times, strict=True):
-        date, _, clock = (format_time(time) or "").removesuffix("Z").partition("T")
+        shown = local(round(time, 3))
+        date, _, clock = (shown.isoformat(timespec="milliseconds") if shown else "").partition("T")
         label = f"{clock[:digits]}<small>{date}</small>" if date else f"row {row:,}"
         labels.append(f"<span>{label}</span>")
     return f'<div class="axis">{"".join(labels)}</div>'

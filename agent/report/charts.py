@@ -8,75 +8,119 @@ import numpy as np
 
 from tocsin.agent.learning.arrays import Reals
 from tocsin.agent.report.axes import EVIDENCE, Scale, linear_scale, time_axis, value_axis
-from tocsin.agent.report.story import Alarm, Story, named_in
+from tocsin.agent.report.peaks import span
+from tocsin.agent.report.story import Incident, Story
 from tocsin.agent.report.strip import Strip
 
 _HEIGHT = 200
 # The least distance between two numbers on one line, as a share of the width of a phone's chart.
 _MARK_SPACING = 0.085
 _MARK_LINES = 6
+# A limit more than so many times the readings' range away would flatten them, and is only named.
+_LIMIT_REACH = 10
 
 
 def evidence_chart(story: Story, strip: Strip, evidence: Reals) -> str:
     floor = np.where(np.isnan(evidence), np.nan, 0)
     drawing = _area(floor, np.maximum(evidence, 0), EVIDENCE, "evidence")
     drawing += f'<path class="threshold" d="M0 {_HEIGHT // 2}H{strip.steps}"/>'
-    drawing += _lines(strip, (alarm.event["sample"] for alarm in story.alarms), "blame")
+    alarms = [incident for incident in story.incidents if incident.kind == "alarm"]
+    drawing += _markers(strip, alarms)
     caption = "Evidence of a change", "an alarm comes at 1"
-    return _figure(story, strip, caption, EVIDENCE, drawing)
+    return _figure(story, strip, caption, EVIDENCE, drawing, alarms)
 
 
-def channel_chart(story: Story, strip: Strip, name: str, alarm: Alarm | None = None) -> str:
-    """In a close-up, only its own `alarm` is marked, with where the change began."""
-    series = strip.series[name]
-    edges = series.lows, series.highs, series.band_lows, series.band_highs
-    scale = linear_scale(np.concatenate(edges))
+def channel_chart(story: Story, strip: Strip, name: str, own: Incident | None = None) -> str:
+    """In a close-up, only its `own` incident is marked, with where the change began."""
+    series, limits = strip.series[name], story.limits(name)
+    edges = np.concatenate([series.lows, series.highs, series.band_lows, series.band_highs])
+    levels = _within_reach([level for side in limits.values() for level in side], edges)
+    scale = linear_scale(np.append(edges, levels))
     drawing = _area(series.band_lows, series.band_highs, scale, "band")
     if (series.lows < series.highs).any():
         drawing += _area(series.lows, series.highs, scale, "extent")
     drawing += _line(series.means, scale)
-    events = [each.event for each in ([alarm] if alarm else story.alarms)]
-    drawing += _lines(strip, (e["sample"] for e in events if name in named_in(e)), "blame")
-    if alarm:
-        drawing += _lines(strip, [alarm.event["began"]["sample"]], "began")
-    extent = "no readings"
+    heights = scale.depth(np.array(levels)) * _HEIGHT
+    drawing += _path("limit", (f"M0 {height:.0f}H{strip.steps}" for height in heights))
+    incidents = [own] if own else story.incidents
+    drawing += _markers(strip, [each for each in incidents if name in each.names])
+    if own and own.kind == "alarm":
+        drawing += _lines(strip, [own.began["sample"]], "began")
+    label, unit = story.label(name), story.unit(name)
+    caption = f"{label} ({unit})" if unit else label, _extent(story, strip, name)
+    return _figure(story, strip, caption, scale, drawing, incidents)
+
+
+def _within_reach(levels: list[float], values: Reals) -> list[float]:
+    if np.isnan(values).all():
+        return levels
+    least, most = float(np.nanmin(values)), float(np.nanmax(values))
+    reach = _LIMIT_REACH * (most - least) or np.inf
+    return [level for level in levels if least - reach <= level <= most + reach]
+
+
+def _extent(story: Story, strip: Strip, name: str) -> str:
+    series, extent = strip.series[name], "no readings"
     if not np.isnan(series.lows).all():
-        least, most = np.nanmin(series.lows), np.nanmax(series.highs)
-        extent = f"{least:.6g}" + f" to {most:.6g}" * bool(most > least)
+        extent = span(series, np.nanmin(series.lows), np.nanmax(series.highs))
     if name in story.counters:
         extent = f"increase a reading: {extent}"
+    for side, levels in story.limits(name).items():
+        extent += f"; {side} limit " + ", critical ".join(f"{level:.12g}" for level in levels)
     if np.isnan(series.band_lows).all():
         extent += "; nothing expected yet"
-    return _figure(story, strip, (name, extent), scale, drawing)
+    return extent
 
 
 def marks(story: Story, strip: Strip, anchor: str) -> str:
-    """A numbered link for each alarm, above its row. Too many for that stand in a list."""
+    """A numbered link for each incident, above its row. Too many for that stand in a list."""
     links, ends = [], list[float]()
-    for number, alarm in enumerate(story.alarms, 1):
-        place = strip.place(alarm.event["sample"] + 0.5) / strip.steps
+    for number, incident in enumerate(story.incidents, 1):
+        place = strip.place(incident.event["sample"] + 0.5) / strip.steps
         line = next((at for at, end in enumerate(ends) if place - end >= _MARK_SPACING), len(ends))
         ends[line : line + 1] = [place]
         links.append(
-            f'<a class="mark" href="#{anchor}-{number}" style="left:{place:.2%};--line:{line}" '
-            f'title="{escape(alarm.event["summary"])}">{number}</a>'
+            f'<a class="mark is-{incident.severity}" href="#{anchor}-{number}" '
+            f'style="left:{place:.2%};--line:{line}" '
+            f'title="{escape(incident.event["summary"])}">{number}</a>'
         )
     style = "marks" if len(ends) <= _MARK_LINES else "marks listed"
     return f'<nav class="{style}" style="--lines:{len(ends)}">{"".join(links)}</nav>'
 
 
 def _figure(
-    story: Story, strip: Strip, caption: tuple[str, str], scale: Scale, drawing: str
+    story: Story,
+    strip: Strip,
+    caption: tuple[str, str],
+    scale: Scale,
+    drawing: str,
+    shaded: list[Incident],
 ) -> str:
     title, aside = map(escape, caption)
     grid = "".join(f"M0 {depth * _HEIGHT:.0f}H{strip.steps}" for depth in scale.depths())
     shading = _shade(strip, [(story.baseline.start, story.baseline.stop)], "baseline")
-    shading += _shade(strip, story.spells, "active")
+    for severity, incidents in _by_severity(shaded):
+        spans = ((each.event["sample"], story.stop_of(each)) for each in incidents)
+        shading += f'<g class="is-{severity}">{_shade(strip, spans, "active")}</g>'
     return (
         f"<figure><figcaption><b>{title}</b><span>{aside}</span></figcaption>{value_axis(scale)}"
         f'<div class="plot"><svg viewBox="0 0 {strip.steps} {_HEIGHT}" preserveAspectRatio="none" '
         f'role="img" aria-label="{title}">{shading}<path class="grid" d="{grid}"/>{drawing}</svg>'
         f"</div>{time_axis(strip)}</figure>"
+    )
+
+
+def _by_severity(incidents: list[Incident]) -> Iterator[tuple[str, list[Incident]]]:
+    """The critical ones last, to be drawn on top."""
+    for severity in ("warning", "critical"):
+        if some := [incident for incident in incidents if incident.severity == severity]:
+            yield severity, some
+
+
+def _markers(strip: Strip, incidents: list[Incident]) -> str:
+    return "".join(
+        f'<g class="is-{severity}">{_lines(strip, (i.event["sample"] for i in some), "blame")}</g>'
+        for severity, some in _by_severity(incidents)
     )
 
 

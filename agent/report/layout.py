@@ -1,15 +1,11 @@
 """The parts of one self-contained HTML page: no script, and nothing fetched from elsewhere."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
 from pathlib import Path
 
 from tocsin import __version__
-from tocsin.agent.events import Event
-from tocsin.agent.report.charts import channel_chart, marks
-from tocsin.agent.report.story import Story
-from tocsin.agent.report.strip import Strip
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -17,14 +13,7 @@ _HEAD = """<!doctype html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 """
-_FOOTNOTE = "Times are UTC; rows count from 0."
-_DONE = {"seen": "seen", "accept": "accepted", "undo": "accept undone", "relearn": "relearnt"}
-_LEGEND = (
-    '<p class="legend"><span><i class="trace"></i>readings</span>'
-    '<span><i class="band"></i>expected</span><span><i class="baseline"></i>baseline</span>'
-    '<span><i class="active"></i>alarm active</span><span><i class="blame"></i>alarm</span>'
-    '<span><i class="began"></i>change began</span></p>'
-)
+_FOOTNOTE = "Rows count from 0."
 
 
 def write_page(
@@ -41,7 +30,7 @@ def write_page(
 
 
 def monitor_heading(name: str) -> str:
-    return f'<h2 class="monitor">Monitor {escape(name)}</h2>'
+    return f'<h3 class="monitor">Monitor {escape(name)}</h3>'
 
 
 def paragraph(style: str, text: str) -> str:
@@ -51,53 +40,6 @@ def paragraph(style: str, text: str) -> str:
 def figures(pairs: Iterable[tuple[str, str]]) -> str:
     cards = (f"<p><b>{escape(figure)}</b>{escape(meaning)}</p>" for figure, meaning in pairs)
     return f'<div class="figures">{"".join(cards)}</div>'
-
-
-def overview(story: Story, strip: Strip, anchor: str, first_chart: str = "") -> Iterator[str]:
-    yield f'{_LEGEND}<div class="charts">{marks(story, strip, anchor)}{first_chart}'
-    yield from (channel_chart(story, strip, name) for name in strip.series)
-    yield "</div>"
-    if hidden := len(story.names) - len(strip.series):
-        yield paragraph("aside", f"{hidden} more channels are watched but not drawn.")
-
-
-def events(story: Story, anchor: str) -> Iterator[str]:
-    yield "<h2>Events</h2>"
-    if not story.events:
-        yield "<p>Nothing changed enough to raise an alarm.</p>"
-    numbers = {id(alarm.event): (number, alarm) for number, alarm in enumerate(story.alarms, 1)}
-    for event in story.events:
-        mark, close_up = "<span></span>", ""
-        if id(event) in numbers:
-            number, alarm = numbers[id(event)]
-            mark = f'<span class="mark" id="{anchor}-{number}">{number}</span>'
-            strip = alarm.close_up
-            charts = (channel_chart(story, strip, name, alarm) for name in strip.series)
-            close_up = f'<div class="charts close-up">{"".join(charts)}</div>'
-        began = f"; began at {_when(event['began'])}" if "began" in event else ""
-        yield (
-            f'<div class="event">{mark}<p><b>{escape(_kind(event))}:</b> '
-            f"{escape(event['summary'])}<small>{_when(event)}{began}</small>"
-            f"{''.join(map(_answer, event.get('answers', ())))}</p>{close_up}</div>"
-        )
-
-
-def _answer(answer: Event) -> str:
-    words = [answer["channel"], _DONE[answer["action"]], answer["by"] and f"by {answer['by']}"]
-    return f"<small>{_when(answer)}: {escape(' '.join(filter(None, words)))}</small>"
-
-
-def _kind(event: Event) -> str:
-    return str(event["event"]).replace("_", " ").capitalize()
-
-
-def show_time(time: str | None) -> str:
-    return (time or "")[:19].replace("T", " ")
-
-
-def _when(moment: Event) -> str:
-    row = f"row {moment['sample']:,}"
-    return f"{escape(show_time(moment['time']))} ({row})" if moment["time"] else row
 
 
 def chance(alarms: float) -> str:

@@ -6,31 +6,28 @@ from pathlib import Path
 
 from tocsin.agent.events import Event
 from tocsin.agent.recordings.reader import Recording
+from tocsin.agent.replay.plans import NO_DEVICE
 from tocsin.agent.report import layout
 from tocsin.agent.report.charts import evidence_chart
+from tocsin.agent.report.outline import Outline
 from tocsin.agent.report.survey import Survey
 
 
 def write_report(
     path: Path, surveys: Iterable[Survey], several: bool, recording: Recording
 ) -> None:
-    parts = []
-    for number, survey in enumerate(surveys, 1):
-        if several:
-            parts.append(layout.monitor_heading(survey.plan.settings.name))
-        parts += _monitor(survey, f"alarm-{number}")
-    layout.write_page(path, "Tocsin replay", recording.path.name, [*parts, *_reading(recording)])
+    outline, title = Outline(several), recording.path.name
+    for survey in surveys:
+        outline.add(survey.story, survey.overview, _statistics(survey))
+        if survey.plan.device != NO_DEVICE:
+            title = f"{survey.plan.device}: {recording.path.name}"
+    layout.write_page(path, "Tocsin replay", title, [*outline.parts(), *_reading(recording)])
 
 
-def _monitor(survey: Survey, anchor: str) -> Iterator[str]:
-    story, strip = survey.story, survey.overview
+def _statistics(survey: Survey) -> Iterator[str]:
     yield _headline(survey)
-    yield from layout.overview(story, strip, anchor, evidence_chart(story, strip, survey.evidence))
-    yield from layout.events(story, anchor)
-    if story.left_out:
-        yield layout.paragraph(
-            "aside", f"{story.left_out:,} more events follow; the terminal lists them all."
-        )
+    chart = evidence_chart(survey.story, survey.overview, survey.evidence)
+    yield f'<div class="charts">{chart}</div>'
     yield from _budgets(survey)
     yield from _learnt(survey.armed)
 
@@ -48,7 +45,7 @@ def _headline(survey: Survey) -> str:
 
 
 def _budgets(survey: Survey) -> Iterator[str]:
-    yield "<h2>With another budget</h2>"
+    yield "<h3>With another budget</h3>"
     yield (
         '<p class="aside">Each line is a replay of its own. An alarm that stays as the budget '
         "grows stricter is unlikely to be chance.</p>"
@@ -66,7 +63,7 @@ def _budgets(survey: Survey) -> Iterator[str]:
 
 
 def _learnt(armed: Event) -> Iterator[str]:
-    yield "<h2>What the baseline showed</h2>"
+    yield "<h3>What the baseline showed</h3>"
     yield from (f'<p class="warning">{escape(each["message"])}</p>' for each in armed["warnings"])
     rows = (
         [
@@ -88,7 +85,7 @@ def _number(value: float | None) -> str:
 
 
 def _reading(recording: Recording) -> Iterator[str]:
-    yield "<h2>How the file was read</h2>"
+    yield "<h3>How the file was read</h3>"
     facts = "; ".join(f"{name}: {fact}" for name, fact in recording.form.items())
     yield f'<p class="aside">{escape(facts)}</p>'
     if left_out := "; ".join(f"{name} ({why})" for name, why in recording.left_out.items()):

@@ -8,6 +8,7 @@ from tocsin.agent.monitor.intake.derived import Derived
 from tocsin.agent.monitor.settings import MonitorSettings
 from tocsin.agent.recordings.reader import open_recording
 from tocsin.agent.report import layout
+from tocsin.agent.report.outline import Outline
 from tocsin.agent.report.readings import times_of, valid_columns
 from tocsin.agent.report.saved import SavedMonitor, open_saved
 from tocsin.agent.report.story import Story
@@ -19,8 +20,9 @@ from tocsin.agent.storage.recorded import Recorded
 def write_recorded_report(path: Path, recorded: Recorded) -> None:
     name = recorded.events[0]["monitor"]
     saved = open_saved(recorded.state, name) if recorded.state.exists() else None
+    settings = saved.pipeline.settings if saved else MonitorSettings(name)
     with open_recording(recorded.path) as recording:
-        story = Story(list(recording.channels), set(), recorded.rows)
+        story = Story(settings, list(recording.channels), set(), recorded.rows)
     if saved:
         _catch_up(saved, recorded)
         story.names, story.counters = saved.pipeline.names, counters(saved.pipeline)
@@ -28,8 +30,7 @@ def write_recorded_report(path: Path, recorded: Recorded) -> None:
     for event in recorded.events:
         story.tell(event)
     overview = story.overview()
-    strips = [overview, *(alarm.close_up for alarm in story.alarms)]
-    settings = saved.pipeline.settings if saved else MonitorSettings(name)
+    strips = [overview, *story.close_ups()]
     draw_rows(recorded, strips, settings, story.counters)
     if saved:
         ticks = read_ticks(saved.pipeline)
@@ -38,15 +39,14 @@ def write_recorded_report(path: Path, recorded: Recorded) -> None:
             strip.add_readings(ticks, story.names, range(recorded.rows.start))
             strip.add_readings(ticks, story.counters, recorded.rows)
             strip.add_bands(ticks, range(saved.armed_at, recorded.rows.stop))
-    note = f"The alarms are those that monitor {name} raised at the time."
+    note = f"The alarms are those that monitor {name} raised at the time, as far as this file goes."
     if not saved:
         note += f" Without {recorded.state.name} beside this file, no band can be drawn."
-    body = [
-        layout.paragraph("aside", note),
-        *layout.overview(story, overview, "alarm-1"),
-        *layout.events(story, "alarm-1"),
-    ]
-    layout.write_page(path, "Tocsin flight recorder", recorded.path.name, body)
+    outline = Outline()
+    outline.caution(name, note)
+    outline.add(story, overview)
+    title = f"{recorded.events[0].get('device', name)}: {recorded.path.name}"
+    layout.write_page(path, "Tocsin flight recorder", title, outline.parts())
 
 
 def draw_rows(

@@ -1,19 +1,17 @@
 """Gathers what the page shows of a saved monitor: its memory, its history and recorded rows."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from tocsin.agent.events import ALARMS, Event
-from tocsin.agent.monitor.alarm.history import Record
 from tocsin.agent.report.recorded_page import draw_rows
 from tocsin.agent.report.saved import SavedMonitor
-from tocsin.agent.report.story import Story
+from tocsin.agent.report.story import Incident, Story
 from tocsin.agent.report.ticks import counters, read_ticks
+from tocsin.agent.report.times import seconds_of
 from tocsin.agent.storage.recorded import Recorded, read_recorded
 from tocsin.kernels.errors import InputError
 
@@ -24,31 +22,43 @@ _LEAD_TICKS = 24
 
 
 class Remembered:
-    def __init__(self, saved: SavedMonitor, recorder_folder: Path) -> None:
+    def __init__(
+        self, saved: SavedMonitor, recorder_folder: Path, units: Mapping[str, str | None]
+    ) -> None:
         self.pipeline = pipeline = saved.pipeline
         self._ticks = ticks = read_ticks(pipeline)
         # Why a file of the flight recorder could not be used.
         self.problems: list[str] = []
         # Alarms whose rows the memory does not hold, as it has been started anew or has moved on.
-        self.earlier: list[Record] = []
+        self.earlier: list[Incident] = []
         files = [each for each in self._files(recorder_folder) if self._holds(each.events[0])]
         events = {_key(event): event for each in files for event in each.events}
-        events |= {_key(event): event for event in self._history()}
+        for event in self._history():
+            # The file's own event says which way each channel went.
+            filed = events.get(_key(event), event)
+            events[_key(event)] = filed | event | {"channels": filed["channels"]}
         told = sorted(events.values(), key=lambda event: event["sample"])
         told = [event for event in told if event["sample"] < pipeline.rows]
         first = int(ticks.firsts[-_SHOWN_TICKS:][0]) if len(ticks.firsts) else 0
         first = min([first, *(event.get("began", event)["sample"] for event in told)])
         rows = range(first, pipeline.rows)
-        self.story = Story(pipeline.names, counters(pipeline), rows, range(saved.armed_at))
+        self.story = Story(
+            pipeline.settings,
+            pipeline.names,
+            counters(pipeline),
+            rows,
+            range(saved.armed_at),
+            units,
+        )
         tick_rows = int(np.median(ticks.stops - ticks.firsts)) if len(ticks.firsts) else 0
         for event in told:
             self.story.tell(event, 0 if _file_of(event, files) else _LEAD_TICKS * tick_rows)
         self.overview = self.story.overview()
         self.overview.add_readings(ticks, pipeline.names, rows)
         self.overview.add_bands(ticks, range(saved.armed_at, rows.stop))
-        for alarm in self.story.alarms:
-            strip, recorded = alarm.close_up, range(0)
-            if file := _file_of(alarm.event, files):
+        for strip, incident in zip(self.story.close_ups(), self.story.incidents, strict=True):
+            recorded = range(0)
+            if file := _file_of(incident.event, files):
                 with suppress(InputError, FileNotFoundError):
                     draw_rows(file, [strip], pipeline.settings, self.story.counters)
                     recorded = file.rows
@@ -67,14 +77,16 @@ class Remembered:
 
     def _history(self) -> Iterator[Event]:
         for record in self.pipeline.history.records:
-            if not self._holds(record):
-                self.earlier.append(record)
-                continue
             alarm = record["kind"] == "alarm"
-            channels = [{"name": name} for name in record["channels"]]
-            yield record | {"event": ALARMS[0] if alarm else "limit_exceeded", "channels": channels}
+            channels = {"channels": [{"name": name} for name in record["channels"]]}
+            event = record | channels | {"event": ALARMS[0] if alarm else "limit_exceeded"}
+            if not self._holds(record):
+                self.earlier.append(Incident.of(event))
+                self.earlier[-1].end = record["cleared"]
+                continue
+            yield event
             if record["cleared"]:
-                yield record["cleared"] | {"event": "cleared" if alarm else "limit_ok"}
+                yield record["cleared"] | channels | {"event": "cleared" if alarm else "limit_ok"}
 
     def _holds(self, event: Event) -> bool:
         """Rows count from 0 again after some changes of config, so the time must agree too."""
@@ -82,9 +94,8 @@ class Remembered:
         at = int(np.searchsorted(ticks.firsts, event["sample"], "right")) - 1
         if at < 0 or event["sample"] >= self.pipeline.rows:
             return False
-        time = datetime.fromisoformat(event["time"]).timestamp() if event["time"] else math.nan
         # Times are written to the millisecond.
-        return not time < ticks.times[at] - 0.001
+        return not seconds_of(event) < ticks.times[at] - 0.001
 
 
 def _key(event: Event) -> tuple[object, ...]:

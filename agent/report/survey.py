@@ -32,7 +32,8 @@ class Survey:
     ) -> None:
         """`told` are the replay's events, where more than these rows went into them."""
         self.plan, self._told = plan, told
-        self.story = Story(select(plan.settings.channels, list(plan.columns)), set(), range(rows))
+        names = select(plan.settings.channels, list(plan.columns))
+        self.story = Story(plan.settings, names, set(), range(rows))
         self.armed: Event = {}
         passing = _limited(blocks(), rows, lambda done: progress(done, 2 * rows))
         self.outcomes = try_budgets(plan, (block for _, block in passing), self._tell)
@@ -42,7 +43,7 @@ class Survey:
         self.overview = self.story.overview()
         # By step of the overview, the strongest evidence over its threshold.
         self.evidence = np.full(self.overview.steps, np.nan)
-        self._strips = [self.overview, *(alarm.close_up for alarm in self.story.alarms)]
+        self._strips = [self.overview, *self.story.close_ups()]
         self._drawn = 0
         trial = Trial(plan)
         for first, block in _limited(blocks(), rows, lambda done: progress(rows + done, 2 * rows)):

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from support.daemon import LIVE, PLAYED
@@ -33,7 +34,7 @@ def test_a_running_daemon_gives_its_latest_rows_and_who_answered(live, chip):
     assert int(counted.split()[2].replace(",", "")) >= rows
     assert raised["summary"] in page.texts
     assert any("seen by <b>Ann" in text for text in page.texts)
-    assert [chart.name for chart in page.overview] == ["chip.temp1", "chip.temp2"]
+    assert [chart.name for chart in page.overview] == ["chip.temp1 (°C)", "chip.temp2 (°C)"]
     [[chart]] = page.close_ups.values()
     assert chart.points("trace")[1][-1] == pytest.approx(45, abs=0.3)
     assert chart.points("band")[1] == pytest.approx(20, abs=0.3)
@@ -48,18 +49,21 @@ def test_a_stopped_daemon_needs_neither_the_recording_nor_the_recorder(site):
     before = {path: path.read_bytes() for path in site.state_dir.iterdir()}
     page = report(site)
     assert before == {path: path.read_bytes() for path in site.state_dir.iterdir()}
+    assert "site" in page.texts
     assert "The daemon is not running, so this is what it saved last." in page.texts
     assert {event["summary"] for event in site.events("raised", "cleared")} <= set(page.texts)
     assert all({"band", "trace", "active"} <= chart.paths.keys() for chart in page.overview)
     flow = next(chart for chart in page.close_ups["alarm-1-1"] if chart.name == "rig.flow")
-    assert flow.points("trace")[1][-1] < flow.at("band", 1)[0]
+    [marker], _ = flow.points("blame")
+    clogged = marker + 0.02
+    assert np.interp(clogged, *flow.points("trace")) < flow.at("band", clogged)[0]
 
 
 def test_a_monitor_that_is_learning_or_cannot_save_says_so(live, capsys):
     live.configure(LIVE.replace("learn = 60", "learn = 1000000")).start().wait_rows(5)
     page = report(live)
     assert "learning, 0%" in page.texts
-    assert page.chart("chip.temp1").points("trace")[1] == pytest.approx(20, abs=0.01)
+    assert page.chart("chip.temp1 (°C)").points("trace")[1] == pytest.approx(20, abs=0.01)
     (live.state_dir / "pump.state.new").mkdir()
     live.wait_rows(2)
     assert any(text.startswith("The daemon cannot save") for text in report(live).texts)

@@ -136,7 +136,11 @@ def test_the_forms_of_a_command(payload, action, seconds):
         ("mute for 2 H by ann", "mute", {"seconds": 7200, "by": "ann"}),
         ("mute room 1 2h", "mute", {"seconds": 7200, "channel": "room 1"}),
         ("mute 1m cut off", "mute", {"seconds": 60, "channel": "cut off"}),
-        ("mute --by=ann --channel amps 1m", "mute", {"seconds": 60, "channel": "amps", "by": "ann"}),
+        (
+            "mute --by=ann --channel amps 1m",
+            "mute",
+            {"seconds": 60, "channel": "amps", "by": "ann"},
+        ),
         ("mute warnings 1m", "mute", {"seconds": 60, "warnings_only": True}),
         ("mute 1m --warnings", "mute", {"seconds": 60, "warnings_only": True}),
         ("Ack flow", "ack", {"channel": "flow"}),

@@ -240,7 +240,7 @@ def test_the_report_tells_what_replay_found_and_keeps_names_as_text(tmp_path, ev
     armed, raised = events(path, *SPANS, "--report", tmp_path / "page.html")
     page = Page(tmp_path / "page.html")
     assert "script" not in page.tags
-    assert [chart.name for chart in page.overview] == ["Evidence of a change", name, "temp"]
+    assert [chart.name for chart in page.overview] == [name, "temp", "Evidence of a change"]
     assert page.links == ["#alarm-1-1"]
     assert {name, "<i>.csv", raised["summary"], armed["warnings"][0]["message"]} <= set(page.texts)
     chosen = page.texts.index("1,000,000 rows (chosen)")

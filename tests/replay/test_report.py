@@ -48,15 +48,17 @@ def four_faults():
 def test_alarms_close_together_each_have_a_marker_and_a_close_up(report, tmp_path):
     page, alarms = report(four_faults(), "--learn", "3000", "--false-alarm-every", "1e5")
     assert [alarm["channels"][0]["name"] for alarm in alarms] == list("abcd")
-    assert page.links == [f"#{anchor}" for anchor in page.close_ups]
+    close_ups = dict(sorted(page.close_ups.items()))
+    assert page.links == [f"#{anchor}" for anchor in close_ups]
     assert re.findall(r"--line:(\d)", (tmp_path / "page.html").read_text()) == list("0123")
-    for name, (chart, *_) in zip("abcd", page.close_ups.values(), strict=True):
+    for name, (chart, *_) in zip("abcd", close_ups.values(), strict=True):
         places, values = chart.points("trace")
         [marker], _ = chart.points("blame")
         assert chart.name == name
         assert values[places < marker - 0.1] == pytest.approx(32, abs=1.5)
-        assert values[places > marker] == pytest.approx(20, abs=1.5)
-        assert chart.at("band", marker + 0.1) == pytest.approx((31, 33), abs=0.6)
+        assert values[places > marker][:15] == pytest.approx(20, abs=1.5)
+        assert values[-1] == pytest.approx(32, abs=1.5)
+        assert chart.at("band", marker + 0.05) == pytest.approx((31, 33), abs=0.6)
     for chart in page.overview:
         assert len(chart.marks) >= 2
         assert chart.times[:2] == ["06:00", "2026-02-25"]
@@ -64,10 +66,44 @@ def test_alarms_close_together_each_have_a_marker_and_a_close_up(report, tmp_pat
 
 
 def test_alarms_beyond_the_bound_are_counted(report, monkeypatch):
-    monkeypatch.setattr(story, "MOST_ALARMS", 3)
+    monkeypatch.setattr(story, "MOST_INCIDENTS", 3)
     page, _ = report(four_faults(), "--learn", "3000", "--false-alarm-every", "1e5")
     assert len(page.close_ups) == 3
-    assert "1 more events follow; the terminal lists them all." in page.texts
+    assert "1 later events are not shown." in page.texts
+
+
+FREEZER = """
+[device]
+name = "Store <12>"
+[monitor.freezer]
+channels = ["air"]
+learn = 100000
+[monitor.freezer.channel.air]
+label = "Freezer <air>"
+unit = "°C"
+high = [-15, -10]
+"""
+
+
+def test_a_thaw_comes_before_a_defrost_with_its_peak_length_and_limits(report, tmp_path):
+    air = noise(-20, 3000).round(1)
+    air[2000:2020] = -13
+    air[2500:2890] = np.linspace(-14, 5.5, 390).round(1)
+    (tmp_path / "site.toml").write_text(FREEZER)
+    flags = ["-c", str(tmp_path / "site.toml"), "--learn", "1000", "--timezone", "Europe/Berlin"]
+    page, _ = report({"time": START + 60 * np.arange(3000), "air": air}, *flags)
+    texts = [text for text in page.texts if text]
+    assert "Store <12>: rig.csv" in texts
+    assert "Wed 25 Feb 2026, 07:00 to Fri 27 Feb 2026, 08:59. Times are CET (UTC+01:00)." in texts
+    thaw, defrost = (at for at, t in enumerate(texts) if t == "Freezer <air>: beyond its limit")
+    assert texts[thaw - 1] == "Critical · over"
+    assert texts[thaw + 2 : thaw + 6] == ["Highest", "5.5 °C", "Lasted", "6 h 30 min"]
+    assert texts[thaw + 7] == "Fri 27 Feb 2026, 00:40"
+    assert texts[defrost - 1] == "Warning · over"
+    assert texts[defrost + 2 : defrost + 6] == ["Highest", "-13 °C", "Lasted", "20 min"]
+    assert defrost < texts.index("All readings") < texts.index("allowed by chance")
+    for chart in (page.chart("Freezer <air> (°C)"), *next(iter(page.close_ups.values()))):
+        assert chart.points("limit")[1] == pytest.approx([-15, -10], abs=0.2)
 
 
 def test_the_band_follows_the_speed_of_a_pump(report, tmp_path):

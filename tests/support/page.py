@@ -46,10 +46,10 @@ class Page(HTMLParser):
         given = dict(attributes)
         self.tags.append(tag)
         self.links += [value for name, value in attributes if name in ("href", "src")]
-        if "id" in given:
-            self._charts = self.close_ups[given["id"]] = []
-        elif tag == "nav":
+        if tag == "h2":
             self._charts = self.overview
+        elif "id" in given:
+            self._charts = self.close_ups[given["id"]] = []
         elif tag == "figure":
             self._charts.append(Chart())
         elif tag == "svg":

@@ -15,6 +15,7 @@ from tocsin.agent.mqtt.connection import Connection, Message, Receipt
 from tocsin.agent.mqtt.latest_messages import LatestMessages, Notice
 from tocsin.agent.mqtt.link import Link
 from tocsin.agent.mqtt.login import daemon_login, status_payload
+from tocsin.agent.mqtt.missed_events import MissedEvents
 from tocsin.agent.mqtt.outbox_sender import OutboxSender
 from tocsin.agent.mqtt.payloads import encode
 from tocsin.agent.mqtt.settings import MqttSettings
@@ -46,6 +47,7 @@ class Delivery:
         self._outbox = Outbox(state_dir / "outbox.sqlite", settings.outbox_limit)
         self._latest = LatestMessages(settings, self._topics, self._outbox)
         self._birth_topic = f"{settings.discovery_prefix}/status"
+        self._missed = MissedEvents()
         self._replies: deque[Notice] = deque(maxlen=4 * BURST)
         self._notices_in_flight: dict[int, Notice] = {}
         self._refused_topics: set[str] = set()
@@ -135,6 +137,7 @@ class Delivery:
         filters = [self._topics.commands] if self._settings.commands and self._on_command else []
         if self._settings.home_assistant:
             filters.append(self._birth_topic)
+            self._missed.connected()
         connection.subscribe(filters, keep_retain_flag=True)
         self._latest.repeat()
         sender = OutboxSender(self._outbox, connection, self._pack)
@@ -175,6 +178,8 @@ class Delivery:
         if status != self._status_sent and connection.has_room:
             self._status_sent = status
             self._send_notice(connection, Notice(self._topics.status, status, retain=True))
+        while connection.has_room and (missed := self._missed.take()):
+            self._send_notice(connection, missed)
         sender.send()
         while connection.has_room:
             notice = self._replies.popleft() if self._replies else self._latest.take()
@@ -217,6 +222,9 @@ class Delivery:
         if message.topic == self._birth_topic:
             if message.payload == b"online" and self._birth_rate.admits():
                 self._latest.repeat()
+                self._missed.returned(message.retained)
+            elif message.payload == b"offline":
+                self._missed.left()
         # A retained command would be obeyed again at each reconnection; an empty one clears it.
         elif message.payload and not message.retained:
             self._obey(message)
@@ -241,7 +249,10 @@ class Delivery:
                 self._on_command(command)
 
     def _pack(self, event: Event) -> tuple[str, bytes]:
-        return self._topics.of(event["monitor"], "event"), encode(event, self._settings.format)
+        topic = self._topics.of(event["monitor"], "event")
+        payload = encode(event, self._settings.format)
+        self._missed.sent(event["id"], Notice(topic, payload, retain=False))
+        return topic, payload
 
     def _status(self, status: str, **details: object) -> bytes:
         return status_payload(self._settings, self._topics.device, status, **details)

@@ -118,6 +118,14 @@ def _state_entities(topics: Topics, monitor: str) -> dict[str, Entity]:
             "json_attributes_template": "{{ {'alarm': value_json.alarm, 'seen': value_json.seen} "
             "| tojson }}",
         },
+        "severity": {
+            "platform": "sensor",
+            "name": "Severity",
+            "device_class": "enum",
+            "options": ["ok", "warning", "critical"],
+            "state_topic": state,
+            "value_template": "{{ value_json.get('severity') or 'ok' }}",
+        },
         "warning": problem("Warning", "value_json.warnings")
         | {
             "entity_category": "diagnostic",
@@ -144,6 +152,7 @@ def _state_entities(topics: Topics, monitor: str) -> dict[str, Entity]:
             "state_topic": topics.of(monitor, "event"),
             "event_types": list(EVENT_TYPES),
             "value_template": "{{ {'event_type': value_json.event, 'id': value_json.id, "
+            "'severity': value_json.get('severity'), 'advice': value_json.get('advice'), "
             "'summary': value_json.get('summary'), 'time': value_json.get('time')} | tojson }}",
         },
     }

@@ -174,5 +174,5 @@ def _gist(state: dict[str, Any]) -> object:
     ]
     tenths = int(10 * state["progress"])
     mute_minute = (state["muted_until"] or "")[:16]
-    keys = ("phase", "problem", "alarms", "muted", "seen", "warnings")
+    keys = ("phase", "problem", "severity", "alarms", "muted", "seen", "warnings")
     return [state[key] for key in keys], tenths, channels, mute_minute

@@ -10,6 +10,7 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from support.broker import PATIENCE, wait_until
 from support.gateway import event, mqtt_settings, state
+from tocsin.agent.mqtt import missed_events
 from tocsin.agent.mqtt.commands import parse_command
 from tocsin.agent.mqtt.discovery import describe, discovery_topic
 from tocsin.agent.mqtt.latest_messages import STATE_EVERY, LatestMessages
@@ -49,6 +50,7 @@ def test_state_goes_out_on_a_change_that_matters_and_otherwise_seldom(posted):
     assert post(0) == ["state"]
     assert post(1, rows=1001, closeness=0.5, value=33.0) == []
     assert post(2, phase="alarm") == post(3, health="missing") == post(4) == ["state"]
+    assert post(4, severity="critical") == post(4) == ["state"]
     assert post(3 + STATE_EVERY) == []
     assert post(4 + STATE_EVERY) == ["state"]
 
@@ -97,6 +99,48 @@ def test_discovery_and_state_are_repeated_for_a_birth_message(broker, deliver):
     assert list(broker.retained(CONFIG)) == [first.topic]
 
 
+def test_home_assistant_gets_what_went_out_before_it_was_back_and_no_more(broker, deliver):
+    def heard_on_return():
+        subscriber = broker.subscribe()
+        broker.publish("homeassistant/status", "online")
+        # The state is repeated after the events.
+        subscriber.wait(STATE, 2)
+        return [each["sample"] for each in subscriber.events()]
+
+    def send(number):
+        delivery.publish([event(number)])
+        assert delivery.wait_drained(PATIENCE)
+
+    broker.stop()
+    delivery = deliver(broker.url, home_assistant=True)
+    delivery.update("pump", state())
+    delivery.publish([event(0), event(1, "cleared")])
+    broker.start()
+    send(2)
+    broker.subscribe().wait(STATE)
+    assert heard_on_return() == [0, 1, 2]
+    send(3)
+    broker.publish("homeassistant/status", "offline")
+    # Its acknowledgement comes after the "offline", so the next event is sure to follow that.
+    send(4)
+    send(5)
+    assert heard_on_return() in ([5], [4, 5])
+
+
+def test_what_is_kept_for_home_assistant_is_bounded_in_number_and_time(monkeypatch):
+    now, missed = [0], missed_events.MissedEvents()
+    monkeypatch.setattr(missed_events, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    missed.connected()
+    missed.returned(retained=True)
+    for number in range(150):
+        missed.sent(str(number), number + 1)
+    missed.returned(retained=True)
+    assert list(iter(missed.take, None)) == list(range(51, 151))
+    now[0] = missed_events.PATIENCE
+    missed.returned(retained=False)
+    assert missed.take() is None
+
+
 def test_an_entity_that_has_gone_is_removed_by_a_bare_platform(broker, deliver):
     subscriber = broker.subscribe(CONFIG)
     for count, commands in ((1, ["ack", "mute"]), (3, ["ack"])):
@@ -120,7 +164,7 @@ def test_ids_are_legal_and_distinct_whatever_the_names():
         assert config["device"]["identifiers"] and config["origin"]["name"]
         ids += [entity["unique_id"] for entity in config["components"].values()]
     assert all(re.fullmatch(r"homeassistant/device/[\w-]+/config", t, re.ASCII) for t in topics)
-    assert len(topics) == len(names) and len(set(ids)) == len(ids) == 23 * len(names)
+    assert len(topics) == len(names) and len(set(ids)) == len(ids) == 24 * len(names)
 
 
 def test_templates_make_the_right_values_from_real_messages(broker, deliver):
@@ -152,6 +196,7 @@ def test_templates_make_the_right_values_from_real_messages(broker, deliver):
     assert {order.by for order in orders} == {"Home Assistant"}
     status = entities[f"{odd} status"]
     assert [render(status), render(entities["Warning"])] == ["watching", "OFF"]
+    assert render(entities["Severity"]) == "ok"
     assert render(entities["Muted until"]) == "None"
     for entity, key in ((status, "expected"), (entities["Alarm"], "seen")):
         attributes = render(entity | {"value_template": entity["json_attributes_template"]})
@@ -161,3 +206,4 @@ def test_templates_make_the_right_values_from_real_messages(broker, deliver):
     delivery.stop()
     subscriber.catch_up()
     assert shown() == ["ON", "ON", "alarm", "32.1", "offline", "offline"]
+    assert render(entities["Severity"]) == "warning"

@@ -43,6 +43,7 @@ def live_through(detector, timed):
         "detector": detector,
         "gate": {"channel": "on", "above": 0.5},
         "channel": {"flow": {"high": 40}},
+        "remind": {"critical": ["5s"] if timed else []},
     }
     table = Table(keys)
     pipeline = Pipeline(read_monitor("pump", table), ["flow", "amps", "on"], "gate")
@@ -72,7 +73,9 @@ def test_every_kind_of_event_and_every_phase(detector, timed):
         validate("event", event)
     for state in states:
         validate("state", {"schema": 1, "device": "gate", "monitor": "pump", "time": None} | state)
-    assert {event["event"] for event in events} == set(EVENT_TYPES)
+    assert {event["event"] for event in events} == set(EVENT_TYPES) - (
+        set() if timed else {"reminder"}
+    )
     phases = json.loads((SCHEMAS / "state.json").read_text())["properties"]["phase"]["enum"]
     assert {state["phase"] for state in states} == set(phases)
 

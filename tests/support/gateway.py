@@ -27,6 +27,7 @@ def state(phase="watching", health="ok", channels=("rig.flow",), value=32.1, **f
     return {
         "phase": phase,
         "problem": phase == "alarm",
+        "severity": "warning" if phase == "alarm" else None,
         "progress": 1.0,
         "rows": 1000,
         "closeness": 0.25,

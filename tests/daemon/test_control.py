@@ -49,6 +49,7 @@ def test_a_technician_handles_an_alarm(live, chip, tocsin):
     live.config.write_text(live.config.read_text() + "learn = \u201c2h\u201d\n")
     status = json.loads(tocsin("status", "--json"))
     assert status["monitors"]["pump"]["channels"]["chip.temp1"] == {
+        "time_left": None,
         "value": 30,
         "health": "ok",
         "status": "alarm",
@@ -59,7 +60,7 @@ def test_a_technician_handles_an_alarm(live, chip, tocsin):
 
     assert 'did you mean "pump"' in tocsin("ack", "pmup", status=2)
     assert "not a duration" in tocsin("mute", "pump", status=2)
-    assert "at most 1y" in tocsin("mute", "2y", status=2)
+    assert "a year at most" in tocsin("mute", "2y", status=2)
     assert "cleared" in tocsin("ack", "pump")
     assert live.events("cleared")[0]["reason"] == "accepted"
     tocsin("relearn")

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 import threading
 from pathlib import Path
@@ -86,7 +87,8 @@ def test_events_held_through_an_outage_reach_the_phone_and_its_buttons_work(brok
     plant.play(500)
     house.shows("sensor.site_pump_state", "watching")
     house.shows("sensor.site_pump_severity", "ok")
-    broker.stop()
+    # Killed, it sends no Will, so nothing tells the gateway that Home Assistant has gone.
+    broker.stop(signal.SIGKILL)
     plant.play(100, flow=20)
     plant.play(300)
     plant.play(100, room1=19)

@@ -385,8 +385,9 @@ class Pipeline:
         return {"action": action, "by": by, "channel": name} | self._moment()
 
     def seen(self, by: str | None = None) -> list[Event]:
-        """Tells others that someone is on the alarm or the exceeded limit. Nothing is learnt."""
-        if not self.state()["problem"]:
+        """Tells others that someone is on the alarm, limit or dropout. Nothing is learnt."""
+        healths = (channel["health"] for channel in self._health.state().values())
+        if not (self._problems.severity or "missing" in healths):
             return []
         self.history.see(self._answer("seen", by))
         if self._watcher:

@@ -235,3 +235,9 @@ def test_the_figures_of_an_alarm_are_readings_and_its_direction_is_true(machine)
                 if each["change"] in ("rose", "fell"):
                     assert (each["to"] > each["from"]) == (each["change"] == "rose"), alarm
     assert count
+
+
+def test_a_dropout_can_be_seen():
+    monitor = make_monitor(1)
+    assert story(monitor.scan(np.r_[np.zeros(50), np.full(50, np.nan)])) == ["sensor_fault"]
+    assert story(monitor.seen()) == ["seen"]

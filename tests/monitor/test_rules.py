@@ -43,6 +43,7 @@ def episode(**fields):
         (WARNING | {"excess": 1e9, "until": 110.0, "first": True}, "recovered", GROWN, inf),
         (WARNING | {"excess": 1e9, "until": 110.0}, "recovered", GROWN, 99),
         (WILD, "recovered", YOUNG, inf),
+        (WILD, "settled", YOUNG, inf),
         (WILD | {"accepted": True}, "recovered", GROWN, inf),
         (WILD | {"accepted": True}, "accepted", GROWN, 99),
         (WARNING | {"stuck": True}, "recovered", GROWN, inf),

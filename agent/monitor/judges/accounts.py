@@ -158,8 +158,7 @@ class _Sight:
         return max(self._memory.levels(self._channel, since, math.inf), default=0) > level
 
     def _since(self) -> str:
-        # Since it left its envelope, as the span before that is only a guess.
-        ago = self._memory.age - self._began - self._span
+        ago = self._memory.age - self._began
         if not 0 <= self._memory.stamp(1)[3] < 7 or ago < 2 * max(self._views.step, 600):
             return ""
         return f"; it began about {self._clock(ago)}"

@@ -81,7 +81,8 @@ class Judges:
             span = views.lane(channel, int(verdict["view"]))[1]
             began = max(verdict["right_at"], age - constants.DELAY * self.calendar.day) - span
             began = began if span else age - self.row_age
-            finding = examine(views, channel, self._voices, began)
+            # Half a mean's span is the likeliest lag, and all of it is kept from being learnt.
+            finding = examine(views, channel, self._voices, began + span / 2)
             evidence = {"detector": self.charts.detector} | seen.evidence(views, channel)
         earlier = self._episodes.of_channel(channel)
         hold = rules.hold(earlier[-1], age, self.calendar) if earlier else 0.0
@@ -94,7 +95,8 @@ class Judges:
         views, episode = self._views, self.episode(channel)
         verdict, disturbed = views.verdict(channel), channel in self.charts.disturbed()
         if verdict["size"] >= constants.CRITICAL > concern.size > 1:
-            concern.finding = examine(views, channel, self._voices, episode.after)
+            began = self._memory.age_at(concern.finding.sample)
+            concern.finding = examine(views, channel, self._voices, began)
             concern.evidence = {"detector": self.charts.detector} | seen.evidence(views, channel)
         charted = concern.moved * disturbed
         size = min(max(verdict["peak_size"], charted), 1e300)
@@ -199,7 +201,7 @@ class Judges:
             if first.text and self._has_left_habits(other) > max(
                 self._has_left_habits(first.channel), 1
             ):
-                began = self.episode(first.channel).after + self._memory.length
+                began = self._memory.age_at(first.sample)
                 culprit = examine(self._views, other, self._voices, began, "lately")
                 return [culprit, first, *others]
             level = self.levels(other, math.nan)[1]

@@ -95,9 +95,7 @@ def teaches_from(episode: Episode, terms: Terms) -> float:
 
 def is_wild(episode: Episode) -> bool:
     far = episode.size * constants.SIZE_UNIT > constants.WILD
-    return (
-        far and episode.outcome in ("", "recovered") and episode.readings <= constants.WILD_READINGS
-    )
+    return far and episode.outcome != "accepted" and episode.readings <= constants.WILD_READINGS
 
 
 def hold(earlier: Episode, age: float, calendar: Calendar) -> float:

@@ -22,8 +22,8 @@ from tocsin.agent.monitor.judges.finding import Finding
 from tocsin.agent.stored import Saved
 from tocsin.kernels.conditioning.charts import NAMES, RECALLED
 
-# A move of so many standard deviations within a few readings is no drift.
-_SUDDEN = 2.0
+# A move of so many standard errors within a few readings is no drift.
+_SUDDEN = 4.0
 
 
 class ChartJudge:
@@ -149,7 +149,9 @@ class ChartJudge:
 
     def _has_drifted(self, lane: int) -> bool:
         errors = self._model.charts.recent(lane, 48)
-        return abs(sum(errors[-3:]) / 3 - median(errors)) < _SUDDEN
+        before = median(errors)
+        moves = (abs(sum(errors[-n:]) - n * before) / math.sqrt(n) for n in range(1, 9))
+        return max(moves) < _SUDDEN
 
     def blame(self, channel: int) -> float:
         return max(map(self._lane_blame, [channel, *(d.lane for d in self._of(channel))]))

@@ -23,6 +23,8 @@ _ALL_SETS = [lags + smoothers for lags in _LAG_SETS for smoothers in _SMOOTHER_S
 
 # The statistic of Kwiatkowski, Phillips, Schmidt and Shin passes this for 1% of steady channels.
 _DRIFT = 0.74
+# However sure a long baseline makes it, a wander of this share of the noise is no drift.
+_SLIGHT = 0.05
 # With fewer independent looks at its level than this, a baseline cannot show that it is steady.
 _LEAST_LOOKS = 25
 # How much better, by Schwarz's criterion, smoothed levels must forecast to show a slow wander.
@@ -82,7 +84,8 @@ class Series:
         walk = np.cumsum(errors - errors.mean())
         # Half the evidence will do where coarse steps or intricate dynamics could hide the rest.
         bar = 0.5 if coarse or cyclic or len(full.columns) > len(short.columns) else 1.0
-        if np.mean(walk**2) > bar * _DRIFT * len(errors) * errors.var():
+        least = max(_DRIFT, len(errors) * _SLIGHT**2 / 10)
+        if np.mean(walk**2) > bar * least * len(errors) * errors.var():
             return True
         pull = _pull(full)
         # A cycle that is more than a fixed wave in noise will change with the seasons.

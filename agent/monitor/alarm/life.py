@@ -41,6 +41,9 @@ class Alarm:
             outcome = earlier.outcome if ending.outcome == "recovered" else ending.outcome
             self._endings[ending.channel] = ending._replace(before=earlier.before, outcome=outcome)
 
+    def has_ended(self, channel: int) -> bool:
+        return channel in self._endings
+
     def due(self, concerns: Mapping[int, Concern]) -> float:
         """The age at which there is something to say of these concerns."""
         if self.notice is None:

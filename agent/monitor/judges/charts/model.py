@@ -20,8 +20,6 @@ _LEAST_STUCK_RUN = 12
 _NEVER = 1e150
 _TWO_WEEKS = 14 * 86400
 _MOST_NORMALS = 4
-# Plain noise passes for drift once in a hundred, but its forecast leaves this share of its spread.
-_UNFORECAST = 0.95
 # A channel is left to the views after so many harmless crossings, beyond this many times its
 # share of the budget; or, at a budget of weeks, once its range is so many times the baseline's.
 _HARMLESS_CROSSINGS, _SHARES, _OUTGROWN = 3, 4, 2.5
@@ -79,8 +77,7 @@ class Model:
         if lane.lessons >= _HARMLESS_CROSSINGS + _SHARES * share:
             return False
         coarse = facts.constant or facts.step > facts.spread
-        drifts = facts.followed and facts.noise < _UNFORECAST * facts.spread
-        unsteady = drifts or facts.reshaped or facts.period or facts.aspect == "switches"
+        unsteady = facts.followed or facts.reshaped or facts.period or facts.aspect == "switches"
         unsteady = unsteady or coarse or is_irregular(lane)
         return bool(facts.turn) or not (self.budget_is_weeks and (unsteady or lane.retired))
 

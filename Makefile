@@ -38,7 +38,7 @@ demo: build ## Watch a simulated pump fail, through a real daemon and broker
 
 test: build $(VENV)/.extra-test ## Run the tests
 	$(NEED) mosquitto mosquitto-clients libmodbus-dev openssl systemd tzdata groff-base zsh
-	$(BIN)/pytest --numprocesses 2 --dist worksteal --quiet
+	$(BIN)/pytest --numprocesses 3 --dist worksteal --quiet
 
 lint: $(VENV)/.extra-test ## Check style, types and import layers
 	$(BIN)/ruff check .

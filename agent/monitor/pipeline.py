@@ -213,7 +213,8 @@ class Pipeline:
             self._request_model(self._collector)
         events = self._announce(notices)
         if self._screen.seconds >= self._reminders.due:
-            reminder = self._reminders.remind(self._problems.readings(), self._screen.seconds)
+            readings = self._problems_in_step.readings()
+            reminder = self._reminders.remind(readings, self._screen.seconds)
             events += self._announce([reminder])
         return events
 
@@ -225,6 +226,12 @@ class Pipeline:
     @property
     def _problems(self) -> Problems:
         return Problems(self._health, self._watcher)
+
+    @property
+    def _problems_in_step(self) -> Problems:
+        """As of the row that the model has reached, whose clock the reminders go by."""
+        health = SensorHealth(self._screening) if self._ahead else self._health
+        return Problems(health, self._watcher)
 
     def _tend_newcomers(self) -> None:
         newcomers, rows = self._newcomers, self._screen.rows
@@ -243,7 +250,7 @@ class Pipeline:
             self._newcomers.waiting = {j for j, facts in channels if facts.aspect == "nothing"}
 
     def _schedule(self) -> None:
-        severity = None if self.history.seen else self._problems.severity
+        severity = None if self.history.seen else self._problems_in_step.severity
         waits = self.settings.remind[severity] if severity else ()
         self._reminders.follow(severity, waits, self._screen.seconds)
         if self._watcher is not None:

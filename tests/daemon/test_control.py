@@ -111,6 +111,8 @@ def test_watch_follows_the_readings_on_a_terminal_until_ctrl_c(live, chip):
             shown.extend(os.read(screen, 65536))
         return text in shown
 
+    # A shell's background job ignores Ctrl-C, and so would all that it starts.
+    command = ["env", "--default-signal=INT", *command]
     with subprocess.Popen(command, stdout=terminal, env=os.environ | {"TERM": "xterm"}) as watch:
         try:
             live.until(lambda: shows(b"chip.temp1"))

@@ -225,7 +225,7 @@ class Watcher:
                 related = weeks and (new_to_it or self.judges.are_related(channel, told))
                 joined = unfolding and (finding.sample < self._spoke[0] or related)
                 # One that relapses within the same alarm has been told.
-                joined |= bool(concern.hold) and self.alarm.has_ended(channel)
+                joined |= weeks and bool(concern.hold) and self.alarm.has_ended(channel)
                 concern.owed = not joined and set(finding.partners).isdisjoint(told)
 
     def _speak(self) -> list[Notice]:

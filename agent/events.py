@@ -11,6 +11,8 @@ Event = dict[str, Any]
 SCHEMA = 1
 # These two spend the false-alarm budget.
 ALARMS = ("raised", "changed")
+# The lesser first.
+SEVERITIES = ("warning", "critical")
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

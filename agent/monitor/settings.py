@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tocsin.agent.config_table import Table, as_list, as_number, as_text
+from tocsin.agent.events import SEVERITIES
 from tocsin.agent.learning.detectors.catalogue import DETECTORS, check_options
 from tocsin.agent.monitor.alarm.wording import Voice
 from tocsin.agent.names import matches
@@ -24,7 +25,6 @@ DEFAULT_LEARN = Span(1000)
 DEFAULT_BUDGET = Span(100_000)
 LEAST_BASELINE = 50
 LEAST_BUDGET, MOST_BUDGET = 100, 1e12
-SEVERITIES = ("warning", "critical")
 _REMIND = {"warning": (), "critical": (3600.0, 86400.0)}
 _LONGEST_LABEL, _LONGEST_ADVICE = 80, 500
 

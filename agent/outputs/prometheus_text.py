@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from tocsin import __version__
+from tocsin.agent.events import SEVERITIES
 from tocsin.agent.outputs.contract import Facts, Survey, severity_of
 
-SEVERITIES = ("warning", "critical")
 PHASES = ("waiting", "learning", "fitting", "watching", "alarm", "gated", "failed")
 
 # Each name follows "tocsin_". Those that end in "_total" are counters, and the rest gauges.

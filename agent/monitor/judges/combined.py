@@ -38,23 +38,27 @@ class Judges:
     def episode(self, channel: int) -> Episode:
         return self._episodes.of_channel(channel)[-1]
 
-    def closeness(self) -> float:
+    def _sizes(self) -> dict[int, float]:
+        """By channel of which the views may speak."""
         sizes = enumerate(self._views.sizes() if self.views_speak else [])
-        return max([self.charts.closeness(), *(s for j, s in sizes if j not in self.silenced)])
+        return {j: size for j, size in sizes if j not in self.silenced}
+
+    def closeness(self) -> float:
+        return max([self.charts.closeness(), *self._sizes().values()])
 
     def review(self, rows: int) -> list[Ending]:
         """Acts on the `rows`th row: opens concerns, weighs them, and ends those that are over."""
         outcomes = self.charts.review(rows)
-        sizes = enumerate(self._views.sizes() if self.views_speak else [])
-        out = {j for j, size in sizes if size > 1} - self.silenced
-        fresh = (out | self.charts.disturbed()) - self.concerns.keys() - self.silenced
+        out = {j for j, size in self._sizes().items() if size > 1}
+        disturbed = self.charts.disturbed()
+        fresh = (out | disturbed) - self.concerns.keys() - self.silenced
         if fresh and not self.concerns:
             self._episodes.begin_alarm()
         for channel in sorted(fresh):
             self._open(channel)
         news = self.charts.take_news()
         if not self.charts.is_second:
-            first = (j for j in self.charts.disturbed() - fresh if j in self.concerns)
+            first = (j for j in disturbed - fresh if j in self.concerns)
             news += [(j, *self.charts.account(j)) for j in first if not self.episode(j).charted]
         for channel, finding, evidence in news:
             if channel in self.concerns:
@@ -65,7 +69,7 @@ class Judges:
             self._weigh(channel, concern)
         # The charts see each row, so they know of a return long before the views.
         home = {j for j, outcome in outcomes.items() if outcome == "recovered"}
-        home -= self.charts.disturbed()
+        home -= disturbed
         home -= {j for j, c in self.concerns.items() if c.hold and self.charts.is_second}
         over = [j for j in self.concerns if j in home or self._over_at(j) <= self._memory.age]
         return [self.end(j, outcomes.get(j, "recovered")) for j in over]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tocsin.agent.config_table import Table
 from tocsin.agent.credentials import find_secret
+from tocsin.agent.events import SEVERITIES
 from tocsin.agent.extras import lack_of
 from tocsin.agent.mqtt.broker import duration_within
 from tocsin.agent.names import matches, suggest
@@ -13,7 +14,7 @@ from tocsin.agent.outputs.contract import Output, OutputSettings
 from tocsin.agent.outputs.notify.courier import Courier
 from tocsin.agent.outputs.notify.hours import Hours, as_hours
 from tocsin.agent.outputs.notify.message import trial_message
-from tocsin.agent.outputs.notify.triage import SEVERITIES, Rules
+from tocsin.agent.outputs.notify.triage import Rules
 
 # Each may have a child of its own at one time.
 MOST_SECTIONS = 8

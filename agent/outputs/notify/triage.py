@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from tocsin.agent.events import Event
+from tocsin.agent.events import SEVERITIES, Event
 from tocsin.agent.names import matches
 from tocsin.agent.outputs.contract import Facts
 from tocsin.agent.outputs.notify.hours import Hours
 
 FORMAT = 1
-SEVERITIES = ("warning", "critical")
 STARTS = {
     "raised": "alarm",
     "changed": "alarm",

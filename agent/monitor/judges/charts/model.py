@@ -154,7 +154,7 @@ class Model:
 
     def mask_sample(self) -> bool:
         """Notes the channels that a named detector now gets noise for. True if they are others."""
-        if not self.sample or not self.sample["factor"]:
+        if not (self.sample and self.is_conditioned):
             return False
         before: list[int] = self.sample.get("unheeded", [])
         unheeded = [j for j, flag in enumerate(self.watch.get("unheeded")) if flag]
